@@ -20,6 +20,7 @@ import { DiscoveryModule } from './features/discovery/discovery.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { MetricsModule } from './features/metrics/metrics.module.js';
 import { PageModule } from './features/page/page.module.js';
+import { PasskeysModule } from './features/passkeys/passkeys.module.js';
 import { PasswordModule } from './features/password/password.module.js';
 import { RecoveryModule } from './features/recovery/recovery.module.js';
 import { RevocationFeedModule } from './features/revocation-feed/revocation-feed.module.js';
@@ -41,6 +42,7 @@ export const FEATURES = [
   ForwardAuthModule,
   RecoveryModule,
   TotpModule,
+  PasskeysModule,
   SocialModule,
   AdminModule,
   DiscoveryModule,

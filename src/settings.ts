@@ -2,6 +2,7 @@ import type { CoreOptions } from './core/settings/options.js';
 import { CORE_SETTINGS, type Settings } from './core/settings/settings.js';
 import { METRICS_SETTINGS, type MetricsOptions } from './features/metrics/metrics-settings.js';
 import { PAGE_SETTINGS, type PageOptions, type PageSettings } from './features/page/page-settings.js';
+import { PASSKEY_SETTINGS, type PasskeyOptions } from './features/passkeys/passkey-settings.js';
 import { PASSWORD_SETTINGS, type PasswordOptions } from './features/password/password-settings.js';
 import { FEED_SETTINGS, type FeedOptions } from './features/revocation-feed/feed-settings.js';
 import { SOCIAL_SETTINGS, type SocialOptions } from './features/social/social-settings.js';
@@ -18,6 +19,7 @@ export interface AuthOptions
     PlatformOptions,
     CoreOptions,
     PasswordOptions,
+    PasskeyOptions,
     SocialOptions,
     PageOptions,
     WebhookOptions,
@@ -28,6 +30,7 @@ export const SECTIONS: Section[] = [
   PLATFORM_SETTINGS,
   CORE_SETTINGS,
   PASSWORD_SETTINGS,
+  PASSKEY_SETTINGS,
   SOCIAL_SETTINGS,
   PAGE_SETTINGS,
   WEBHOOK_SETTINGS,

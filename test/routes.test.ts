@@ -14,6 +14,8 @@ beforeAll(async () => {
   const provider = await standIn(() => undefined);
   server = await startServer({
     page: true,
+    passkeys: true,
+    publicUrl: 'https://auth.example.com',
     rateLimits: false,
     jwtAlgorithm: 'ES256',
     trustProxy: ['127.0.0.1'],

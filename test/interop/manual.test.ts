@@ -70,7 +70,13 @@ test('every setting, error code, audit type and route is in the manual', async (
       .map(([code, [status]]) => `| ${status} | \`${code}\``)
       .sort(),
   );
-  const { app } = await startServer({ smtpUrl: 'log', githubClientId: 'a', githubClientSecret: 'b' });
+  const { app } = await startServer({
+    publicUrl: 'https://auth.example.com',
+    passkeys: true,
+    smtpUrl: 'log',
+    githubClientId: 'a',
+    githubClientSecret: 'b',
+  });
   const routes = app
     .get(RouteTable)
     .routes.filter(({ isHidden }) => !isHidden)

@@ -13,6 +13,7 @@ export const ROUTE_GROUPS = [
   'sessions',
   'mail',
   'totp',
+  'passkeys',
   'social',
   'admin',
   'discovery',

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../platform/database/database.js';
+import { Database, type Transaction } from '../../platform/database/database.js';
 import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
 import type { ErrorCode } from '../../platform/errors/catalogue.js';
 import { Clock } from '../../platform/runtime/clock.js';
@@ -7,7 +7,7 @@ import { AuditLog, type Actor } from '../audit/audit-log.js';
 import { Sessions } from '../sessions/sessions.js';
 import { Settings } from '../settings/settings.js';
 import { Throttle } from '../throttle/throttle.js';
-import { MFA } from '../tokens/second-factor.js';
+import { MFA, showsSecondFactor } from '../tokens/second-factor.js';
 import { throttleKey } from '../users/user-admin.js';
 import { UserStore } from '../users/user-store.js';
 import type { UserEntity } from '../users/user.entity.js';
@@ -29,6 +29,8 @@ export interface Proof {
   /** A current hash of the password, to replace an imported or outdated one. */
   upgradedHash?: string;
   provider?: string;
+  /** For a proof that works once. It runs in the session's transaction, and throws if another has been quicker. */
+  spend?(transaction: Transaction): Promise<void>;
 }
 
 export const SIGN_IN_ERRORS: ErrorCode[] = [
@@ -63,7 +65,9 @@ export class SignIn {
     const { user } = proof;
     try {
       this.assertMaySignIn(user);
-      const shown = await this.waysIn.demandSecondFactor(user, secondFactor, actor);
+      const shown = showsSecondFactor(proof.amr)
+        ? []
+        : await this.waysIn.demandSecondFactor(user, secondFactor, actor);
       return {
         ...proof,
         amr: shown.length > 0 ? [...proof.amr, ...shown.map(({ amr }) => amr), MFA] : proof.amr,
@@ -88,6 +92,7 @@ export class SignIn {
           reason: 'the address or a way in changed during the login',
         });
       }
+      await admission.spend?.(transaction);
       if (upgradedHash) await this.users.rehash(transaction, user, upgradedHash);
       const issued = await this.sessions.start(
         transaction,

@@ -21,6 +21,7 @@ const LIMITS = {
   registrations: { max: 300, window: HOUR },
   mail: { max: 100, window: HOUR },
   profiles: { max: 1000, window: HOUR },
+  passkeys: { max: 1000, window: 15 * MINUTE },
   social: { max: 1000, window: 15 * MINUTE },
   recipient: { max: 5, window: HOUR },
 } satisfies Record<string, Limit>;
@@ -85,7 +86,7 @@ export class Throttle {
   }
 
   async countByAddress(
-    scope: 'registrations' | 'mail' | 'social' | 'profiles',
+    scope: 'registrations' | 'mail' | 'social' | 'passkeys' | 'profiles',
     ip: string | null,
   ): Promise<void> {
     await this.admit(async (transaction) =>

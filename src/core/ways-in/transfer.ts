@@ -41,3 +41,10 @@ export interface Transfer {
   /** The rows to add to its table. */
   import(row: ImportedRow, context: ImportContext): object[];
 }
+
+/** For `export`: each user's rows, without the user's id, as a list in one column. */
+export function listedByUser(column: string, rows: { userId: string }[]): Map<string, object> {
+  const lists = new Map<string, object[]>();
+  for (const { userId, ...entry } of rows) lists.set(userId, [...(lists.get(userId) ?? []), entry]);
+  return new Map(Array.from(lists, ([userId, list]) => [userId, { [column]: list }]));
+}

@@ -66,8 +66,10 @@ export class WayChanges {
     await this.remove(transaction, user, leaving, { actor, ownSessionId: sessionId });
     if (opensAlone(leaving.way) || sessionId === null) return true;
 
+    const staysStrong = (amr: string[]): boolean =>
+      this.waysIn.all.some((way) => way.factor === 'both' && amr.includes(way.amr));
     await this.changeSession(transaction, sessionId, ({ amr, openedBy }) => ({
-      amr: amr.filter((mark) => mark !== leaving.way.amr && mark !== MFA),
+      amr: amr.filter((mark) => mark !== leaving.way.amr && (mark !== MFA || staysStrong(amr))),
       openedBy: openedBy?.filter((other) => other !== key) ?? null,
     }));
     if (divideRoles(user.roles, [], this.settings.requireMfaFor).withheld.length > 0)

@@ -1,7 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Actor } from '../audit/audit-log.js';
+import { Settings } from '../settings/settings.js';
 import type { Principal } from '../tokens/principal.js';
+import { divideRoles } from '../tokens/second-factor.js';
 import type { UserEntity } from '../users/user.entity.js';
 import type { Credential, SecondFactor, WayIn } from './way-in.js';
 
@@ -19,6 +21,8 @@ export function keyOf({ kind }: Pick<WayIn, 'kind'>, id?: string): string {
 @Injectable()
 export class WaysIn {
   private readonly ways: WayIn[] = [];
+
+  constructor(private readonly settings: Settings) {}
 
   /** Call it from the constructor of the way's provider. */
   add(way: WayIn): void {
@@ -51,9 +55,13 @@ export class WaysIn {
     return shown;
   }
 
+  /** Whether the user has something that a session without a second factor must not get around. */
   async hasSecondFactor(database: Queryable, user: UserEntity): Promise<boolean> {
+    // A password alone must not enrol a new factor, and so reach a role that the owner's passkey guards.
+    const guardsRoles = divideRoles(user.roles, [], this.settings.requireMfaFor).withheld.length > 0;
     return (await this.heldBy(database, user)).some(
-      ({ way, isUsable }) => isUsable && way.factor === 'second',
+      ({ way: { factor }, isUsable }) =>
+        isUsable && (factor === 'second' || (factor === 'both' && guardsRoles)),
     );
   }
 

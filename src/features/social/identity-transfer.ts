@@ -1,8 +1,8 @@
 import { Any } from 'typeorm';
-import type { Transfer } from '../../core/ways-in/transfer.js';
+import { listedByUser, type Transfer } from '../../core/ways-in/transfer.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
 import { plainTextProblem } from '../../platform/http/input.js';
-import { isStorable, readDate } from '../../platform/text/dates.js';
+import { storableDate } from '../../platform/text/dates.js';
 import { isRecord } from '../../platform/text/text.js';
 import { carryOver } from './foreign-links.js';
 import { IdentityEntity } from './identity.entity.js';
@@ -25,15 +25,7 @@ export const identityTransfer = (settings: SocialSettings): Transfer => ({
     const rows = await database
       .repository(IdentityEntity)
       .find({ where: { userId: Any(users.map(({ id }) => id)) }, order: { provider: 'ASC' } });
-    const byUser = new Map<string, { identities: object[] }>();
-    for (const { userId, provider, issuer, subject, email, survivesReset, createdAt } of rows) {
-      const identities = [
-        ...(byUser.get(userId)?.identities ?? []),
-        { provider, issuer, subject, email, survivesReset, createdAt },
-      ];
-      byUser.set(userId, { identities });
-    }
-    return byUser;
+    return listedByUser('identities', rows);
   },
 
   import(row, context): IdentityEntity[] {
@@ -50,7 +42,6 @@ export const identityTransfer = (settings: SocialSettings): Transfer => ({
     return entries.map(({ provider, issuer, subject, email = null, survivesReset, createdAt }) => {
       if (!isText(provider) || !isText(issuer) || !isText(subject) || !(email === null || isText(email)))
         throw damaged();
-      const [moment] = typeof createdAt === 'string' ? readDate(createdAt) : [];
       return {
         provider,
         issuer,
@@ -58,7 +49,7 @@ export const identityTransfer = (settings: SocialSettings): Transfer => ({
         userId: user.id,
         email,
         survivesReset: survivesReset === true,
-        createdAt: isStorable(moment) ? new Date(moment) : user.createdAt,
+        createdAt: storableDate(createdAt) ?? user.createdAt,
       };
     });
   },

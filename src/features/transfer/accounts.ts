@@ -18,7 +18,8 @@ import type { RoleAssignments } from './role-assignments.js';
 import type { Source } from './sources/source.js';
 import { LINKED_PROVIDERS } from './user-columns.js';
 
-export const EXPORT_VERSION = 1;
+export const EXPORT_VERSION = 2;
+const READABLE_VERSIONS = ['1', '2'];
 
 const ID_COLUMNS = Object.fromEntries(LINKED_PROVIDERS.map((provider) => [`${provider}Id`, provider]));
 
@@ -61,10 +62,10 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
     converted || passwordHash
       ? new Cells({ ...values, ...converted, ...(passwordHash && { passwordHash }) })
       : given;
-  if (cells.has(EXPORT_MARK) && cells.text(EXPORT_MARK) !== String(EXPORT_VERSION)) {
+  if (cells.has(EXPORT_MARK) && !READABLE_VERSIONS.includes(cells.text(EXPORT_MARK) ?? '')) {
     throw invalidField(
       EXPORT_MARK,
-      `must be ${EXPORT_VERSION}: the row is cut short, or a later Latchkey wrote it`,
+      `must be ${READABLE_VERSIONS.join(' or ')}: the row is cut short, or a later Latchkey wrote it`,
     );
   }
   const { username, email } = namesOf(cells, warnings);

@@ -11,6 +11,7 @@ import { Remedies1797552000003 } from './migrations/1797552000003-remedies.js';
 import { Profiles1797552000004 } from './migrations/1797552000004-profiles.js';
 import { Events1797552000005 } from './migrations/1797552000005-events.js';
 import { Retries1797552000006 } from './migrations/1797552000006-retries.js';
+import { Passkeys1797552000007 } from './migrations/1797552000007-passkeys.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -22,6 +23,7 @@ const MIGRATIONS = [
   Profiles1797552000004,
   Events1797552000005,
   Retries1797552000006,
+  Passkeys1797552000007,
 ];
 const MIN_POSTGRES = 140000;
 

@@ -23,6 +23,8 @@ export const ERRORS = {
   username_taken: [409, 'This username is taken.'],
   email_taken: [409, 'This email address is taken.'],
   identity_taken: [409, 'This provider account is linked to another user.'],
+  passkey_taken: [409, 'This passkey is registered already.'],
+  limit_reached: [409, 'The account has as many of these as it may.'],
   last_admin: [409, 'The last admin cannot be removed.'],
   last_sign_in_method: [409, 'This is the only way into the account.'],
   two_factor_enabled: [409, 'Two-factor authentication is already on.'],

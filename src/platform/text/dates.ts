@@ -74,3 +74,8 @@ export function isStorable(moment: number | undefined): moment is number {
   const year = new Date(moment ?? NaN).getUTCFullYear();
   return year >= 1 && year <= 9999;
 }
+
+export function storableDate(value: unknown): Date | undefined {
+  const [moment] = typeof value === 'string' ? readDate(value) : [];
+  return isStorable(moment) ? new Date(moment) : undefined;
+}

@@ -313,7 +313,7 @@ test.each(['csv', 'json', 'jsonl'])(
             roles: [text],
             claims: { [text]: `${text}\n=2\t+3` },
             disabled: text === '-1',
-            latchkeyExport: 1,
+            latchkeyExport: 2,
           }),
         )
         .join('\n'),
@@ -364,7 +364,7 @@ test('an identity that is linked already, and an export of a later format, are r
     JSON.stringify({ username, identities: [{ provider: 'github', issuer: 'i', subject: '7' }], ...more });
   const { refused } = await importInto(
     server,
-    [row('a'), row('b'), row('c', { latchkeyExport: 2 }), row('d', { identities: [{}] })].join('\n'),
+    [row('a'), row('b'), row('c', { latchkeyExport: 3 }), row('d', { identities: [{}] })].join('\n'),
   );
   expect(lines(refused)).toEqual([
     expect.stringMatching(/^2: a linked identity/),

@@ -1,0 +1,71 @@
+import { Injectable } from '@nestjs/common';
+import { AuditLog } from '../../core/audit/audit-log.js';
+import { RouteTable } from '../../core/routing/route-table.js';
+import type { UserEntity } from '../../core/users/user.entity.js';
+import type { Transfer } from '../../core/ways-in/transfer.js';
+import type { Credential, Removal, WayIn } from '../../core/ways-in/way-in.js';
+import { WaysIn } from '../../core/ways-in/ways-in.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { PasskeySettings } from './passkey-settings.js';
+import { passkeyIdOf, PasskeyStore } from './passkey-store.js';
+import { PasskeyEntity } from './passkey.entity.js';
+
+@Injectable()
+export class PasskeyWay implements WayIn {
+  readonly kind = 'passkey';
+  readonly factor = 'both';
+  // Proof of possession: without attestation, nobody knows whether the key is in hardware.
+  readonly amr = 'pop';
+
+  constructor(
+    private readonly store: PasskeyStore,
+    private readonly audit: AuditLog,
+    private readonly routes: RouteTable,
+    private readonly settings: PasskeySettings,
+    waysIn: WaysIn,
+  ) {
+    waysIn.add(this);
+  }
+
+  // Without its name: whoever adds it chooses that, and could use our mail to carry their words.
+  describe(): string {
+    return 'a passkey';
+  }
+
+  async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
+    return (await this.store.of(database, user.id)).map((passkey) => ({
+      id: passkeyIdOf(passkey),
+      label: passkey.name,
+      createdAt: passkey.createdAt,
+      isUsable: this.settings.passkeys && passkey.rpId === this.settings.relyingParty.id,
+      survivesReset: passkey.survivesReset && user.emailVerified,
+    }));
+  }
+
+  async remove(transaction: Transaction, user: UserEntity, { id = '', actor }: Removal): Promise<void> {
+    const passkey = await this.store.own(transaction, user.id, id);
+    if (!passkey) return;
+    await transaction.repository(PasskeyEntity).delete({ credentialId: passkey.credentialId });
+    await this.audit.record(transaction, 'passkey_removed', user.id, actor, {
+      passkeyId: id,
+      name: passkey.name,
+    });
+  }
+
+  async setSurvivesReset(transaction: Transaction, userId: string, survivesReset: boolean): Promise<void> {
+    await transaction.repository(PasskeyEntity).update({ userId }, { survivesReset });
+  }
+
+  describeForPage(): object {
+    const { relyingParty, publicUrl } = this.settings;
+    return {
+      passkeys:
+        this.routes.has('POST', 'auth/passkeys/login') &&
+        relyingParty.origins.includes(new URL(publicUrl).origin),
+    };
+  }
+
+  async transfer(): Promise<Transfer> {
+    return (await import('./passkey-transfer.js')).passkeyTransfer(this.settings);
+  }
+}
