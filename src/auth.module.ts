@@ -17,6 +17,7 @@ import { Startup } from './core/startup.js';
 import { AccountModule } from './features/account/account.module.js';
 import { AdminModule } from './features/admin/admin.module.js';
 import { DiscoveryModule } from './features/discovery/discovery.module.js';
+import { EmailCodesModule } from './features/email-codes/email-codes.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { MetricsModule } from './features/metrics/metrics.module.js';
 import { PageModule } from './features/page/page.module.js';
@@ -43,6 +44,7 @@ export const FEATURES = [
   RecoveryModule,
   TotpModule,
   PasskeysModule,
+  EmailCodesModule,
   SocialModule,
   AdminModule,
   DiscoveryModule,

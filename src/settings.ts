@@ -1,5 +1,6 @@
 import type { CoreOptions } from './core/settings/options.js';
 import { CORE_SETTINGS, type Settings } from './core/settings/settings.js';
+import { EMAIL_CODE_SETTINGS, type EmailCodeOptions } from './features/email-codes/email-code-settings.js';
 import { METRICS_SETTINGS, type MetricsOptions } from './features/metrics/metrics-settings.js';
 import { PAGE_SETTINGS, type PageOptions, type PageSettings } from './features/page/page-settings.js';
 import { PASSKEY_SETTINGS, type PasskeyOptions } from './features/passkeys/passkey-settings.js';
@@ -20,6 +21,7 @@ export interface AuthOptions
     CoreOptions,
     PasswordOptions,
     PasskeyOptions,
+    EmailCodeOptions,
     SocialOptions,
     PageOptions,
     WebhookOptions,
@@ -31,6 +33,7 @@ export const SECTIONS: Section[] = [
   CORE_SETTINGS,
   PASSWORD_SETTINGS,
   PASSKEY_SETTINGS,
+  EMAIL_CODE_SETTINGS,
   SOCIAL_SETTINGS,
   PAGE_SETTINGS,
   WEBHOOK_SETTINGS,

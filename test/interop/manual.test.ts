@@ -73,6 +73,7 @@ test('every setting, error code, audit type and route is in the manual', async (
   const { app } = await startServer({
     publicUrl: 'https://auth.example.com',
     passkeys: true,
+    emailCodes: true,
     smtpUrl: 'log',
     githubClientId: 'a',
     githubClientSecret: 'b',

@@ -46,6 +46,16 @@ export async function startWithMailAndGitHub(options = {}) {
     mailTo,
     linkTo,
     confirm,
+    async codeFor(email) {
+      expect((await server.post('/auth/email/code', { email })).outcome).toBe('202');
+      return /^\d{8}$/m.exec(
+        (await mailTo(email)).findLast(({ subject }) => subject.includes('code'))?.text,
+      )?.[0];
+    },
+    async viaCode(email, code, more = {}) {
+      const { body, outcome } = await server.post('/auth/email/login', { email, code, ...more });
+      return { ...body, outcome, token: body.accessToken };
+    },
     async signUpConfirmed() {
       const email = newAddress();
       const me = await server.signUp({ email });

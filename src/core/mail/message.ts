@@ -25,7 +25,9 @@ export interface MailContext {
   link?: string;
 }
 
-export type MailTemplates = Partial<Record<MailKind, (context: MailContext) => MailContent>>;
+export type MailTemplates = Partial<Record<MailKind, (context: MailContext) => MailContent>> & {
+  signInCode?: (context: { code: string; minutes: number }) => MailContent;
+};
 
 export interface NoticeContext {
   user: User;

@@ -6,7 +6,7 @@ import { Clock, MINUTE } from '../../platform/runtime/clock.js';
 import type { User } from '../users/user.js';
 import { LetterEntity } from './letter.entity.js';
 import { DELIVERY_PATIENCE } from './link-store.js';
-import type { MailKind } from './message.js';
+import type { MailContent, MailKind } from './message.js';
 
 // Renewed while a message is on its way, so that no second replica takes it.
 const LEASE = 2 * MINUTE;
@@ -20,13 +20,15 @@ export interface Notice {
 }
 
 export interface Letter {
-  kind: MailKind | 'notice';
+  kind: MailKind | 'notice' | 'signInCode';
   to: string;
   /** Absent when nobody has the address; such a letter is dropped unsent. */
   user?: User;
   token?: string;
   link?: string;
   notice?: Notice;
+  /** For a message that a feature has worded itself, which needs no user. After that time it is dropped. */
+  worded?: { content: MailContent; notAfter: number };
 }
 
 @Injectable()

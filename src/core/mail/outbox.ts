@@ -68,7 +68,7 @@ export class Outbox {
     const givesUp = status !== undefined || this.clock.now() - row.createdAt.getTime() > DELIVERY_PATIENCE;
     // A server's refusal may quote the message.
     logger.warn(
-      `Mail ${row.id}, attempt ${row.attempts}, failed${givesUp ? ' for good' : ''}: ${describe(error).replace(/token=\S+/g, 'token=…')}`,
+      `Mail ${row.id}, attempt ${row.attempts}, failed${givesUp ? ' for good' : ''}: ${describe(error).replace(/(?<=token=)\S+|\b\d{8}\b/g, '…')}`,
     );
     if (status !== undefined) return this.dropRefused(row, status);
     return givesUp
@@ -105,9 +105,11 @@ export class Outbox {
     token,
     link,
     notice,
+    worded,
     ...letter
   }: Letter): Promise<MailContent | undefined> {
-    if (!letter.user) return undefined;
+    if (worded) return this.clock.now() < worded.notAfter ? worded.content : undefined;
+    if (!letter.user || kind === 'signInCode') return undefined;
     const { mailTemplates, mailNotices, disabledNotices, appName } = this.settings;
     const user = { ...letter.user, createdAt: new Date(letter.user.createdAt) };
     if (kind === 'notice') {

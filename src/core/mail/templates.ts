@@ -6,6 +6,7 @@ interface Wording {
   subject: string;
   before: string;
   button?: string;
+  code?: string;
   after: string;
 }
 
@@ -56,16 +57,19 @@ export function noticeContent({ what }: Notice, app: string): MailContent {
   });
 }
 
-function layOut({ subject, before, button = '', after }: Wording, link?: string): MailContent {
+export function layOut({ subject, before, button = '', code, after }: Wording, link?: string): MailContent {
   const buttonStyle =
     'display:inline-block;padding:12px 20px;border-radius:8px;background:#1f5f5b;color:#fff;text-decoration:none';
   return {
     subject,
-    text: `${[before, link, after].filter(Boolean).join('\n\n')}\n`,
+    text: `${[before, link, code, after].filter(Boolean).join('\n\n')}\n`,
     html: [
       '<!doctype html><html lang="en"><body style="font:16px/1.5 system-ui,sans-serif;max-width:34em;margin:24px auto;padding:0 16px">',
       `<p>${escapeHtml(before)}</p>`,
       link ? `<p><a href="${escapeHtml(link)}" style="${buttonStyle}">${button}</a></p>` : '',
+      code
+        ? `<p style="font:bold 28px ui-monospace,monospace;letter-spacing:3px">${escapeHtml(code)}</p>`
+        : '',
       `<p>${escapeHtml(after)}</p></body></html>`,
     ].join('\n'),
   };

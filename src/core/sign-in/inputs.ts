@@ -1,4 +1,5 @@
 import { Field, flag, plainText } from '../../platform/http/input.js';
+import { profileField } from '../users/fields.js';
 
 export const EXAMPLE_PASSWORD = 'correct horse battery staple';
 export const EXAMPLE_NEW_PASSWORD = 'a longer and newer phrase';
@@ -19,4 +20,12 @@ export class CookieQuery {
     description: 'Sets the tokens as HttpOnly cookies and leaves them out of the body.',
   })
   useCookies?: boolean;
+}
+
+/** The profile of a registration, which `Profiles.atRegistration` checks. */
+export function NewProfile(): PropertyDecorator {
+  return Field(
+    { ...profileField, problem: () => undefined },
+    { optional: true, isLenient: true, description: 'By default name, picture and locale.' },
+  );
 }

@@ -9,7 +9,6 @@ import { UserStore } from '../users/user-store.js';
 import type { UserEntity } from '../users/user.entity.js';
 import { WayChanges } from './way-changes.js';
 import { WayNotices } from './way-notices.js';
-import { WaysIn } from './ways-in.js';
 
 /** Removes every way in, session and pending link, until a reset or a new password. */
 @Injectable()
@@ -17,7 +16,6 @@ export class Lockdown {
   constructor(
     private readonly admin: UserAdmin,
     private readonly users: UserStore,
-    private readonly waysIn: WaysIn,
     private readonly changes: WayChanges,
     private readonly sessions: SessionStore,
     private readonly throttle: Throttle,
@@ -60,10 +58,7 @@ export class Lockdown {
     await this.users.restamp(transaction, user, 'securityStamp');
     await this.sessions.endAll(transaction, user.id);
     await this.throttle.forgetAddresses(transaction, throttleKey(user));
-    const removed = (await this.waysIn.heldBy(transaction, user))
-      .filter(({ isKeptElsewhere }) => !isKeptElsewhere)
-      .map(({ key }) => key);
-    for (const key of removed) await this.changes.removeByKey(transaction, user, key, actor);
+    const removed = await this.changes.removeAll(transaction, user, actor);
     await this.audit.record(transaction, 'user_locked_down', user.id, actor, { removed });
   }
 }

@@ -80,10 +80,16 @@ export class WayChanges {
   /** For an admin. Returns false if the user has no such thing. */
   async removeByKey(transaction: Transaction, user: UserEntity, key: string, actor: Actor): Promise<boolean> {
     const leaving = (await this.waysIn.heldBy(transaction, user)).find((holding) => holding.key === key);
-    if (leaving?.isKeptElsewhere)
-      throw new AuthError('forbidden', { message: 'Another system keeps this way in; remove it there.' });
+    if (leaving?.whyItStays) throw new AuthError('forbidden', { message: leaving.whyItStays });
     if (leaving) await this.remove(transaction, user, leaving, { actor });
     return leaving !== undefined;
+  }
+
+  /** Returns the keys of what it has removed. */
+  async removeAll(transaction: Transaction, user: UserEntity, actor: Actor): Promise<string[]> {
+    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(({ whyItStays }) => !whyItStays);
+    for (const holding of leaving) await this.remove(transaction, user, holding, { actor });
+    return leaving.map(({ key }) => key);
   }
 
   /**
@@ -97,10 +103,20 @@ export class WayChanges {
     actor: Actor,
   ): Promise<void> {
     for (const holding of await this.waysIn.heldBy(transaction, user)) {
-      const { way, survivesReset } = holding;
-      if (!way.isReplacedByReset && (!survivesReset || (removesOthers && opensAlone(way))))
+      const { way, survivesReset, whyItStays } = holding;
+      if (!way.isReplacedByReset && !whyItStays && (!survivesReset || (removesOthers && opensAlone(way))))
         await this.remove(transaction, user, holding, { actor });
     }
+  }
+
+  /** Like a reset that sets no password, for someone who has shown in another way that the address is theirs. */
+  async handOver(transaction: Transaction, user: UserEntity, actor: Actor): Promise<UserEntity> {
+    for (const holding of await this.waysIn.heldBy(transaction, user))
+      if (!holding.survivesReset && !holding.whyItStays)
+        await this.remove(transaction, user, holding, { actor });
+    await this.users.restamp(transaction, user, 'securityStamp');
+    await this.sessions.endAll(transaction, user.id);
+    return this.users.update(transaction, user, { emailVerified: true, movedBlindly: false }, actor);
   }
 
   async setSurvivesReset(transaction: Transaction, user: UserEntity, survivesReset: boolean): Promise<void> {

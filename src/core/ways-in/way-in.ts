@@ -11,8 +11,8 @@ export interface Credential {
   /** What a person would know it by. */
   label?: string;
   createdAt?: Date;
-  /** True for what another system keeps, and so cannot be removed here. */
-  isKeptElsewhere?: boolean;
+  /** For what cannot be removed here: the answer to an admin who tries. */
+  whyItStays?: string;
   /** False for what opens nothing now, such as a provider that is no longer configured. */
   isUsable: boolean;
   /** Whether the holder of the account's address is known to have set it up. A reset removes the rest. */
@@ -72,6 +72,6 @@ export interface WayIn {
   /** What the built-in page has to know in order to offer it. */
   describeForPage?(): object;
 
-  /** Loaded on use, because the server needs none of it. */
-  transfer(): Promise<Transfer>;
+  /** Loaded on use, because the server needs none of it. Left out by a way that stores nothing lasting. */
+  transfer?(): Promise<Transfer>;
 }

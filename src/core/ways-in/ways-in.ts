@@ -5,6 +5,7 @@ import { Settings } from '../settings/settings.js';
 import type { Principal } from '../tokens/principal.js';
 import { divideRoles } from '../tokens/second-factor.js';
 import type { UserEntity } from '../users/user.entity.js';
+import type { Transfer } from './transfer.js';
 import type { Credential, SecondFactor, WayIn } from './way-in.js';
 
 export interface Holding extends Credential {
@@ -63,6 +64,10 @@ export class WaysIn {
       ({ way: { factor }, isUsable }) =>
         isUsable && (factor === 'second' || (factor === 'both' && guardsRoles)),
     );
+  }
+
+  transfers(): Promise<Transfer[]> {
+    return Promise.all(this.ways.flatMap((way) => way.transfer?.() ?? []));
   }
 
   /** How the session has to prove itself again, if it can. */

@@ -1,5 +1,5 @@
-import { EXAMPLE_PASSWORD, SecondFactorFields } from '../../core/sign-in/inputs.js';
-import { emailField, nameField, passwordField, profileField } from '../../core/users/fields.js';
+import { EXAMPLE_PASSWORD, NewProfile, SecondFactorFields } from '../../core/sign-in/inputs.js';
+import { emailField, nameField, passwordField } from '../../core/users/fields.js';
 import { Field } from '../../platform/http/input.js';
 
 export class RegisterRequest {
@@ -12,10 +12,7 @@ export class RegisterRequest {
   @Field(passwordField, { example: EXAMPLE_PASSWORD })
   password!: string;
 
-  @Field(
-    { ...profileField, problem: () => undefined },
-    { optional: true, isLenient: true, description: 'By default name, picture and locale.' },
-  )
+  @NewProfile()
   profile?: unknown;
 }
 

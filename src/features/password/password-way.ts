@@ -57,7 +57,8 @@ export class PasswordWay implements WayIn {
   credentialsOf(_database: Queryable, user: UserEntity): Promise<Credential[]> {
     const isKeptElsewhere = !this.settings.storesPasswords;
     const hasOne = (isKeptElsewhere ? user.externalLogin : user.passwordHash) !== null;
-    return Promise.resolve(hasOne ? [{ isUsable: true, survivesReset: false, isKeptElsewhere }] : []);
+    const whyItStays = isKeptElsewhere ? 'Another system keeps this way in; remove it there.' : undefined;
+    return Promise.resolve(hasOne ? [{ isUsable: true, survivesReset: false, whyItStays }] : []);
   }
 
   async remove(transaction: Transaction, user: UserEntity, { actor }: Removal): Promise<void> {

@@ -129,7 +129,7 @@ export class Exporter {
   private async write(transaction: Transaction, path: string, format: Format): Promise<number> {
     const file = await open(path, 'wx', 0o600);
     try {
-      const transfers = await Promise.all(this.waysIn.all.map((way) => way.transfer()));
+      const transfers = await this.waysIn.transfers();
       const columns = columnsOf(transfers);
       await file.appendFile(format.start(columns));
       let count = 0;

@@ -46,7 +46,7 @@ export class Importer {
   ) {}
 
   async run(file: TextFile, options: ImportOptions, actor: Actor): Promise<ImportReport> {
-    const transfers = await Promise.all(this.waysIn.all.map((way) => way.transfer()));
+    const transfers = await this.waysIn.transfers();
     const columns = transfers.reduce((all, { imports }) => ({ ...all, ...imports }), USER_COLUMNS);
     const users = await UsersFile.open(file, columns, options);
     const roles = options.roles && (await RoleAssignments.read(options.roles));

@@ -12,6 +12,7 @@ import { Profiles1797552000004 } from './migrations/1797552000004-profiles.js';
 import { Events1797552000005 } from './migrations/1797552000005-events.js';
 import { Retries1797552000006 } from './migrations/1797552000006-retries.js';
 import { Passkeys1797552000007 } from './migrations/1797552000007-passkeys.js';
+import { EmailCodes1797552000008 } from './migrations/1797552000008-email-codes.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -24,6 +25,7 @@ const MIGRATIONS = [
   Events1797552000005,
   Retries1797552000006,
   Passkeys1797552000007,
+  EmailCodes1797552000008,
 ];
 const MIN_POSTGRES = 140000;
 

@@ -1,0 +1,25 @@
+import type { Settings } from '../../core/settings/settings.js';
+import type { Toggle } from '../../platform/config/options.js';
+import * as is from '../../platform/config/parsers.js';
+import { tokenFor, type Section, type ValuesOf } from '../../platform/config/sections.js';
+
+export interface EmailCodeOptions {
+  /** Signs in, and registers, by a code in a mail. */
+  emailCodes?: Toggle;
+}
+
+const parsers = { emailCodes: is.orElse(is.toggle, false) } satisfies Record<keyof EmailCodeOptions, unknown>;
+
+export abstract class EmailCodeSettings extends tokenFor<Settings & ValuesOf<typeof parsers>>() {}
+
+export const EMAIL_CODE_SETTINGS: Section<EmailCodeSettings> = {
+  token: EmailCodeSettings,
+  parsers,
+  check({ emailCodes, mailIsOn, storesPasswords }, report) {
+    if (emailCodes && !mailIsOn)
+      report(
+        'emailCodes',
+        storesPasswords ? 'needs SMTP_URL' : 'cannot be on while another system checks passwords',
+      );
+  },
+};
