@@ -4,6 +4,7 @@ import { RouteTable } from '../dist/core/routing/route-table.js';
 import { variableName } from '../dist/platform/config/sections.js';
 import { ERRORS } from '../dist/platform/errors/catalogue.js';
 import { SETTING_NAMES } from '../dist/settings.js';
+import { APPLE } from './support/apple.ts';
 import { PASSWORD, send, standIn } from './support/http.ts';
 import { ROOT } from './support/processes.ts';
 import { logs, startServer } from './support/server.ts';
@@ -16,6 +17,7 @@ beforeAll(async () => {
     page: true,
     passkeys: true,
     emailCodes: true,
+    ...APPLE,
     publicUrl: 'https://auth.example.com',
     rateLimits: false,
     jwtAlgorithm: 'ES256',
@@ -103,6 +105,7 @@ test('every route, with who gets past its guard', async () => {
      "GET /users/me/identities: user",
      "POST /users/me/identities/:name: user",
      "DELETE /users/me/identities/:name: user",
+     "POST /auth/social/apple/callback: anyone",
      "DELETE /admin/users/:id/totp: admin",
      "GET /admin/users: admin",
      "POST /admin/users: admin",

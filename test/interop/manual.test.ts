@@ -6,6 +6,7 @@ import { RouteTable } from '../../dist/core/routing/route-table.js';
 import { variableName } from '../../dist/platform/config/sections.js';
 import { ERRORS } from '../../dist/platform/errors/catalogue.js';
 import { SETTING_NAMES } from '../../dist/settings.js';
+import { APPLE } from '../support/apple.ts';
 import { cleanUp, temporaryFolder } from '../support/cleanup.ts';
 import { connect, createDatabase } from '../support/database.ts';
 import { examplesIn, readProjectFile } from '../support/docs.ts';
@@ -74,6 +75,7 @@ test('every setting, error code, audit type and route is in the manual', async (
     publicUrl: 'https://auth.example.com',
     passkeys: true,
     emailCodes: true,
+    ...APPLE,
     smtpUrl: 'log',
     githubClientId: 'a',
     githubClientSecret: 'b',

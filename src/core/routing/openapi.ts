@@ -89,7 +89,7 @@ export function describeOperation(spec: RouteSpec, named: NamedSchemas): Operati
     requestBody: spec.body && describeBody(spec.body),
     responses: {
       [status]: {
-        description: status === 302 ? 'Redirect' : 'Success',
+        description: status >= 300 ? 'Redirect' : 'Success',
         content: answer && { 'application/json': { schema: named.refer(answer) } },
       },
       ...describeErrors(errorsOf(spec), named.refer(ERROR)),

@@ -60,6 +60,8 @@ export class CodeFlow {
     };
     for (const [parameter, value] of Object.entries(standard)) url.searchParams.set(parameter, value);
     await this.tickets.put([`flow:${name}`, flow.state, flow.browser], flow, this.clock.date(FLOW_LIFETIME));
+    // Apple wants a space as %20, which every provider reads.
+    url.search = url.search.replaceAll('+', '%20');
     return url.href;
   }
 
@@ -79,7 +81,9 @@ export class CodeFlow {
     if (error === null)
       return this.providers.identify(name, (provider) => provider.profileFromCallback(parameters, flow));
     // The provider's own words are not passed on: anyone can put them into the URL.
-    const message = error === 'access_denied' ? 'The sign-in was cancelled.' : undefined;
+    const message = ['access_denied', 'user_cancelled_authorize'].includes(error)
+      ? 'The sign-in was cancelled.'
+      : undefined;
     throw new AuthError('social_failed', { message, reason: `${name} sent the error ${quote(error)}` });
   }
 

@@ -2,14 +2,16 @@ import type { ImportContext } from '../../core/ways-in/transfer.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
 import { plainTextProblem } from '../../platform/http/input.js';
 import { shown } from '../../platform/text/text.js';
+import { APPLE } from './apple/apple-settings.js';
 import type { ProviderAccount } from './identity-store.js';
 import type { SocialSettings } from './social-settings.js';
 
-// These give every client the same number for a person; Facebook gives it to the same app.
+// These give every client the same number for a person; Facebook gives it to the same app, and Apple to the same team.
 const ISSUERS: Record<string, string | undefined> = {
   google: 'https://accounts.google.com',
   github: 'https://github.com',
   facebook: 'https://www.facebook.com',
+  apple: APPLE,
 };
 
 /** The links that will open the account at the next sign-in. Each other one gets a warning. */
@@ -32,7 +34,7 @@ export function carryOver(
     if (/microsoft|azure|entra|windowslive|waad/.test(provider))
       lose('Microsoft names a person differently to each app, so the subject cannot carry over');
     else if (issuer === undefined) lose('no entry of OIDC_PROVIDERS has that name');
-    else if (issuer === preset && !/^\d+$/.test(subject))
+    else if (issuer === preset && !(provider === 'apple' ? /^\d+\.[\da-f]+\.\d+$/ : /^\d+$/).test(subject))
       lose('its subject is not the number that the provider sends today');
     else if (!earlier) accounts.push({ provider, issuer, subject });
     else if (earlier.subject !== subject)
@@ -41,6 +43,8 @@ export function carryOver(
   for (const { provider } of accounts) {
     if (!settings.socialProviders.includes(provider))
       notes.add(`Links to ${provider} open their accounts once that provider is set up.`);
+    if (provider === 'apple')
+      notes.add('Links to apple work only with the Apple developer team that the old system used.');
     if (provider === 'facebook')
       notes.add('Links to facebook work only with the Facebook app that the old system used.');
   }

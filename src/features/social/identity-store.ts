@@ -4,7 +4,9 @@ import type { UserEntity } from '../../core/users/user.entity.js';
 import { Database, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { GrantStore } from './grant-store.js';
 import { IdentityEntity } from './identity.entity.js';
+import type { ProviderGrant } from './provider.js';
 
 /** Someone's account at a provider. The issuer is part of it, so that pointing a name elsewhere opens nothing. */
 export interface ProviderAccount {
@@ -12,12 +14,14 @@ export interface ProviderAccount {
   issuer: string;
   subject: string;
   email?: string;
+  grant?: ProviderGrant;
 }
 
 @Injectable()
 export class IdentityStore {
   constructor(
     private readonly database: Database,
+    private readonly grants: GrantStore,
     private readonly audit: AuditLog,
     private readonly clock: Clock,
   ) {}
@@ -46,6 +50,7 @@ export class IdentityStore {
       [provider, issuer, subject, user.id, email, user.emailVerified, this.clock.date()],
     );
     if (added.length > 0) {
+      await this.grants.keep(transaction, account);
       await this.audit.record(transaction, 'identity_linked', user.id, actor, { provider });
       return true;
     }
@@ -55,6 +60,7 @@ export class IdentityStore {
         message: 'Another account of this provider is linked already; unlink it first.',
       });
     if (owner !== user.id) throw new AuthError('identity_taken');
+    await this.grants.keep(transaction, account);
     return false;
   }
 

@@ -5,18 +5,24 @@ import { plainTextProblem } from '../../platform/http/input.js';
 import { storableDate } from '../../platform/text/dates.js';
 import { isRecord } from '../../platform/text/text.js';
 import { carryOver } from './foreign-links.js';
+import type { GrantStore } from './grant-store.js';
 import { IdentityEntity } from './identity.entity.js';
+import type { ProviderGrant } from './provider.js';
 import type { SocialSettings } from './social-settings.js';
 
 function isText(value: unknown): value is string {
   return typeof value === 'string' && value !== '' && !plainTextProblem(value, 255);
 }
 
+function isGrant(value: unknown): value is ProviderGrant {
+  return isRecord(value) && isText(value.clientId) && typeof value.refreshToken === 'string';
+}
+
 function damaged(): Error {
   return invalidField('identities', 'must be a list of { provider, issuer, subject }, one for each provider');
 }
 
-export const identityTransfer = (settings: SocialSettings): Transfer => ({
+export const identityTransfer = (settings: SocialSettings, grants: GrantStore): Transfer => ({
   exports: ['identities'],
   imports: { identities: ['identities'] },
   table: { entity: IdentityEntity, clash: 'a linked identity belongs to another account' },
@@ -25,7 +31,13 @@ export const identityTransfer = (settings: SocialSettings): Transfer => ({
     const rows = await database
       .repository(IdentityEntity)
       .find({ where: { userId: Any(users.map(({ id }) => id)) }, order: { provider: 'ASC' } });
-    return listedByUser('identities', rows);
+    return listedByUser(
+      'identities',
+      rows.map(({ sealedGrant, ...row }) => ({
+        ...row,
+        grant: sealedGrant ? grants.open(sealedGrant) : undefined,
+      })),
+    );
   },
 
   import(row, context): IdentityEntity[] {
@@ -39,10 +51,12 @@ export const identityTransfer = (settings: SocialSettings): Transfer => ({
       new Set(entries.map(({ provider }) => provider)).size < entries.length
     )
       throw damaged();
-    return entries.map(({ provider, issuer, subject, email = null, survivesReset, createdAt }) => {
+    return entries.map(({ provider, issuer, subject, email = null, survivesReset, createdAt, grant }) => {
       if (!isText(provider) || !isText(issuer) || !isText(subject) || !(email === null || isText(email)))
         throw damaged();
+      if (grant !== undefined && !isGrant(grant)) throw damaged();
       return {
+        sealedGrant: grant ? grants.seal(grant) : null,
         provider,
         issuer,
         subject,

@@ -22,6 +22,10 @@ export class IdentityEntity {
   @Column('boolean', { name: 'survives_reset' })
   survivesReset!: boolean;
 
+  /** What the provider wants back when the link goes. */
+  @Column('bytea', { name: 'sealed_grant', nullable: true })
+  sealedGrant!: Buffer | null;
+
   @Column('timestamptz', { name: 'created_at' })
   createdAt!: Date;
 }

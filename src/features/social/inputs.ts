@@ -10,6 +10,11 @@ const verifierField = shaped(/^[\w.~-]{43,128}$/, 'must be 43 to 128 URL-safe ch
 // It goes into a header of a request to the provider.
 const providerTokenField = shaped(/^[!-~]{1,16384}$/, 'must be a token of at most 16 KiB');
 
+const APPLE_CODE = {
+  optional: true,
+  description: "Apple's, beside idToken. Without it there is no token to revoke when the account is deleted.",
+};
+
 export class StartQuery {
   @Field(plainText(2048), {
     optional: true,
@@ -48,7 +53,7 @@ export class NativeTokenRequest extends SecondFactorFields {
   @Field(providerTokenField, {
     optional: true,
     example: 'eyJhbGciOi…',
-    description: "For Google, Microsoft, OpenID Connect, and Facebook's Limited Login.",
+    description: "For Google, Apple, Microsoft, OpenID Connect, and Facebook's Limited Login.",
   })
   idToken?: string;
 
@@ -57,6 +62,15 @@ export class NativeTokenRequest extends SecondFactorFields {
 
   @Field(plainText(512), { optional: true, description: 'If given, the ID token must have it.' })
   nonce?: string;
+
+  @Field(providerTokenField, APPLE_CODE)
+  authorizationCode?: string;
+
+  @Field(plainText(200), {
+    optional: true,
+    description: "The person's name, which Apple tells the app once and leaves out of its token.",
+  })
+  name?: string;
 }
 
 export class LinkIdentityRequest extends ProofRequest {
@@ -75,4 +89,7 @@ export class LinkIdentityRequest extends ProofRequest {
 
   @Field(providerTokenField, { optional: true })
   accessToken?: string;
+
+  @Field(providerTokenField, APPLE_CODE)
+  authorizationCode?: string;
 }

@@ -5,6 +5,7 @@ import type { Transfer } from '../../core/ways-in/transfer.js';
 import type { Credential, Removal, WayIn } from '../../core/ways-in/way-in.js';
 import { WaysIn } from '../../core/ways-in/ways-in.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { GrantStore } from './grant-store.js';
 import { IdentityStore } from './identity-store.js';
 import { IdentityEntity } from './identity.entity.js';
 import { SocialSettings } from './social-settings.js';
@@ -17,6 +18,7 @@ export class ProviderWay implements WayIn {
 
   constructor(
     private readonly identities: IdentityStore,
+    private readonly grants: GrantStore,
     private readonly routes: RouteTable,
     private readonly settings: SocialSettings,
     waysIn: WaysIn,
@@ -53,6 +55,6 @@ export class ProviderWay implements WayIn {
   }
 
   async transfer(): Promise<Transfer> {
-    return (await import('./identity-transfer.js')).identityTransfer(this.settings);
+    return (await import('./identity-transfer.js')).identityTransfer(this.settings, this.grants);
   }
 }

@@ -17,6 +17,13 @@ export interface ProviderProfile {
   details: Profile;
   /** When the person last proved themselves there, in milliseconds, if the provider says. */
   authenticatedAt?: number;
+  grant?: ProviderGrant;
+}
+
+/** A token that the provider wants revoked when the link goes. */
+export interface ProviderGrant {
+  clientId: string;
+  refreshToken: string;
 }
 
 export interface Flow {
@@ -32,6 +39,8 @@ export interface NativeToken {
   idToken?: string;
   accessToken?: string;
   nonce?: string;
+  authorizationCode?: string;
+  name?: string;
 }
 
 export interface Client {
@@ -46,6 +55,7 @@ export interface Provider {
   readonly clientId: string;
   profileFromCallback(parameters: URLSearchParams, flow: Flow): Promise<ProviderProfile>;
   profileFromToken(token: NativeToken): Promise<ProviderProfile>;
+  revoke?(grant: ProviderGrant): Promise<void>;
 }
 
 export function refusedByProvider(reason: string): AuthError {

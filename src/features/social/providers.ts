@@ -73,12 +73,19 @@ export class Providers {
       emailVerified,
       profile: await this.profiles.fitting(profile.details),
       authenticatedAt: profile.authenticatedAt,
+      grant: profile.grant,
       name: typeof profile.name === 'string' ? profile.name.slice(0, 100) : undefined,
     };
   }
 
   private async create(name: string): Promise<Provider> {
     const { settings } = this;
+    if (name === 'apple' && settings.apple)
+      return new (await import('./apple/apple-provider.js')).AppleProvider(
+        settings.apple,
+        this.strategy,
+        this.clock,
+      );
     const preset = SOCIAL_PRESETS.find((candidate) => candidate === name && settings[`${candidate}ClientId`]);
     const client = {
       clientId: (preset && settings[`${preset}ClientId`]) ?? '',

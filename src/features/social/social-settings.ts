@@ -2,6 +2,7 @@ import type { Settings } from '../../core/settings/settings.js';
 import * as is from '../../platform/config/parsers.js';
 import { tokenFor, variableName, type Section, type ValuesOf } from '../../platform/config/sections.js';
 import { tryParseUrl } from '../../platform/text/text.js';
+import { APPLE_PARSERS, appleClientOf, type AppleClient, type AppleOptions } from './apple/apple-settings.js';
 
 export const SOCIAL_PRESETS = ['google', 'github', 'facebook', 'microsoft'] as const;
 
@@ -20,7 +21,7 @@ export interface OidcProviderOptions {
 export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post'] as const;
 export type AuthMethod = (typeof AUTH_METHODS)[number];
 
-export interface SocialOptions {
+export interface SocialOptions extends AppleOptions {
   /** The only URLs that get a one-time code. An app's own scheme is allowed. */
   returnUrls?: string[];
   oidcProviders?: OidcProviderOptions[];
@@ -66,6 +67,7 @@ const returnUrl: is.Parser<string> = (value) => {
 };
 
 const parsers = {
+  ...APPLE_PARSERS,
   returnUrls: is.optional(is.list(returnUrl)),
   oidcProviders: is.orElse(oidcProviders, []),
   googleClientId: is.optionalText,
@@ -84,7 +86,7 @@ const parsers = {
 } satisfies Record<keyof SocialOptions, unknown>;
 
 export abstract class SocialSettings extends tokenFor<
-  Settings & ValuesOf<typeof parsers> & { socialProviders: string[] }
+  Settings & ValuesOf<typeof parsers> & { socialProviders: string[]; apple?: AppleClient }
 >() {}
 
 export function hasProviders({ socialProviders }: SocialSettings): boolean {
@@ -93,11 +95,13 @@ export function hasProviders({ socialProviders }: SocialSettings): boolean {
 
 export const SOCIAL_SETTINGS: Section<SocialSettings> = {
   token: SocialSettings,
-  secrets: ['oidcProviders', ...SOCIAL_PRESETS.map((name) => `${name}ClientSecret`)],
+  secrets: ['oidcProviders', 'applePrivateKey', ...SOCIAL_PRESETS.map((name) => `${name}ClientSecret`)],
   parsers,
-  derive: (settings) => ({
+  derive: (settings, _given, report) => ({
+    apple: appleClientOf(settings, report),
     socialProviders: [
       ...SOCIAL_PRESETS.filter((name) => settings[`${name}ClientId`]),
+      ...(settings.appleClientId ? ['apple'] : []),
       ...settings.oidcProviders.map(({ name }) => name),
     ],
   }),

@@ -12,6 +12,7 @@ import type { SecondFactor } from '../../core/ways-in/way-in.js';
 import { keyOf } from '../../core/ways-in/ways-in.js';
 import { Database, type Transaction } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
+import { GrantStore } from './grant-store.js';
 import { IdentityStore } from './identity-store.js';
 import { ProviderWay } from './provider-way.js';
 import { refusedByProvider } from './provider.js';
@@ -24,6 +25,7 @@ export class SocialSignIn {
     private readonly database: Database,
     private readonly users: UserStore,
     private readonly identities: IdentityStore,
+    private readonly grants: GrantStore,
     private readonly registration: Registration,
     private readonly signIn: SignIn,
     private readonly throttle: Throttle,
@@ -62,6 +64,7 @@ export class SocialSignIn {
     // Looked at again under the user's lock, since a password reset may just have removed the link.
     if (!user || (await this.identities.ownerOf(transaction, account)) !== ownerId)
       throw refusedByProvider('the identity was unlinked meanwhile');
+    await this.grants.keep(transaction, account);
     return user;
   }
 

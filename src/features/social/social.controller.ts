@@ -13,6 +13,7 @@ import { Origins } from '../../platform/http/origins.js';
 import { headerOf, queryOf } from '../../platform/http/platform.js';
 import { logRefusal, toAuthError } from '../../platform/http/refusals.js';
 import { randomToken } from '../../platform/text/digest.js';
+import { PostedCallback } from './apple/posted-callback.js';
 import { CodeFlow, FLOW_LIFETIME, type PendingFlow } from './code-flow.js';
 import { ExchangeRequest, NativeTokenRequest, StartQuery } from './inputs.js';
 import { Providers } from './providers.js';
@@ -28,6 +29,7 @@ type Outcome = Record<string, string>;
 export class SocialController {
   constructor(
     private readonly flows: CodeFlow,
+    private readonly posted: PostedCallback,
     private readonly providers: Providers,
     private readonly signIn: SocialSignIn,
     private readonly delivery: GrantDelivery,
@@ -90,12 +92,13 @@ export class SocialController {
   })
   async finishSocial(exchange: Exchange): Promise<void> {
     const { request, params } = exchange;
+    const parameters = this.posted.parametersIn(queryOf(request));
     const flow = await this.flows.resume(
       params.name,
-      queryOf(request).get('state') ?? '',
+      parameters.get('state') ?? '',
       this.cookies.read(request, 'social'),
     );
-    await this.conclude(exchange, flow).catch((error: unknown) => {
+    await this.conclude(exchange, parameters, flow).catch((error: unknown) => {
       this.goBack(exchange, flow.returnTo, this.failure(exchange, error));
     });
   }
@@ -153,9 +156,9 @@ export class SocialController {
     return this.delivery.deliver(response, await this.signIn.open(account, body, actor), query.useCookies);
   }
 
-  private async conclude(exchange: Exchange, flow: PendingFlow): Promise<void> {
-    const { request, response, params, actor } = exchange;
-    const account = await this.flows.finish(params.name, queryOf(request), flow);
+  private async conclude(exchange: Exchange, parameters: URLSearchParams, flow: PendingFlow): Promise<void> {
+    const { response, params, actor } = exchange;
+    const account = await this.flows.finish(params.name, parameters, flow);
     if (flow.codeChallenge) {
       this.goBack(exchange, flow.returnTo, { code: await this.flows.issueCode(account, flow.codeChallenge) });
       return;

@@ -1,5 +1,9 @@
 import { Module } from '@nestjs/common';
+import { AppleCallbackController } from './apple/apple-callback.controller.js';
+import { AppleRevocations } from './apple/apple-revocations.js';
+import { PostedCallback } from './apple/posted-callback.js';
 import { CodeFlow } from './code-flow.js';
+import { GrantStore } from './grant-store.js';
 import { IdentitiesController } from './identities.controller.js';
 import { IdentityStore } from './identity-store.js';
 import { ProviderWay } from './provider-way.js';
@@ -10,7 +14,18 @@ import { SocialController } from './social.controller.js';
 import { TicketStore } from './ticket-store.js';
 
 @Module({
-  controllers: [SocialController, IdentitiesController],
-  providers: [ProviderWay, IdentityStore, TicketStore, Providers, CodeFlow, ReturnUrls, SocialSignIn],
+  controllers: [SocialController, IdentitiesController, AppleCallbackController],
+  providers: [
+    ProviderWay,
+    IdentityStore,
+    GrantStore,
+    PostedCallback,
+    AppleRevocations,
+    TicketStore,
+    Providers,
+    CodeFlow,
+    ReturnUrls,
+    SocialSignIn,
+  ],
 })
 export class SocialModule {}

@@ -13,6 +13,7 @@ import { Events1797552000005 } from './migrations/1797552000005-events.js';
 import { Retries1797552000006 } from './migrations/1797552000006-retries.js';
 import { Passkeys1797552000007 } from './migrations/1797552000007-passkeys.js';
 import { EmailCodes1797552000008 } from './migrations/1797552000008-email-codes.js';
+import { ProviderGrants1797552000009 } from './migrations/1797552000009-provider-grants.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -26,6 +27,7 @@ const MIGRATIONS = [
   Retries1797552000006,
   Passkeys1797552000007,
   EmailCodes1797552000008,
+  ProviderGrants1797552000009,
 ];
 const MIN_POSTGRES = 140000;
 
