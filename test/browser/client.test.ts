@@ -32,7 +32,7 @@ async function signedIn(options = {}) {
   return { auth, user, seen };
 }
 
-test('is at most 3 KB gzipped', () => {
+test('is at most 4 KB gzipped', () => {
   const [{ contents }] = buildSync({
     entryPoints: [`${ROOT}dist/browser/client/index.js`],
     bundle: true,
@@ -40,7 +40,7 @@ test('is at most 3 KB gzipped', () => {
     format: 'esm',
     write: false,
   }).outputFiles;
-  expect(gzipSync(contents).length).toBeLessThanOrEqual(3000);
+  expect(gzipSync(contents).length).toBeLessThanOrEqual(4000);
 });
 
 test('parallel 401s cause one refresh, and each request is sent again with its body', async () => {

@@ -2,6 +2,7 @@ import { AuthClientError, refusalIn, resultOf } from './answers.js';
 import { base64url, createRetryKey, randomText } from './retry-key.js';
 import { createStore, type State } from './store.js';
 import type { AuthClient, AuthClientOptions, User } from './types.js';
+import { askForPasskey } from './webauthn.js';
 
 export { AuthClientError };
 export type {
@@ -15,6 +16,7 @@ export type {
 } from './types.js';
 
 const REFRESH_TIMEOUT = 15_000;
+const PASSKEYS = 'users/me/passkeys';
 const SIGNED_OUT: State = { user: null };
 
 function withQuery(path: string, query: object = {}): string {
@@ -177,6 +179,22 @@ export function createAuthClient({
     resetPassword: (body) => send('POST', 'auth/password/reset', body),
     verifyEmail: (body) => call('POST', 'auth/email/verify', body),
     resendEmail: (body) => send('POST', 'auth/email/resend', body),
+
+    requestEmailCode: (body) => send('POST', 'auth/email/code', body),
+    loginWithEmailCode: (body) => signIn('auth/email/login', body),
+
+    loginWithPasskey: async (prompt) =>
+      signIn('auth/passkeys/login', {
+        credential: await askForPasskey(() => send('POST', 'auth/passkeys/options'), prompt),
+      }),
+    addPasskey: async ({ name, currentPassword } = {}) =>
+      call('POST', PASSKEYS, {
+        name,
+        credential: await askForPasskey(() => call('POST', `${PASSKEYS}/options`, { currentPassword })),
+      }),
+    listPasskeys: () => call('GET', PASSKEYS),
+    renamePasskey: (id, body) => call('PATCH', at(PASSKEYS, id), body),
+    removePasskey: (id) => call('DELETE', at(PASSKEYS, id)),
 
     getTotp: () => call('GET', 'auth/totp'),
     startTotp: (body) => call('POST', 'auth/totp', body),

@@ -1,3 +1,5 @@
+import type { PasskeyPrompt } from './webauthn.js';
+
 export interface User {
   id: string;
   username: string;
@@ -43,6 +45,16 @@ export interface AuditEvent {
   actorId: string | null;
   ip: string | null;
   details: Record<string, unknown>;
+}
+
+export interface Passkey {
+  id: string;
+  credentialId: string;
+  name: string;
+  /** Whether it is synced beyond one device. */
+  backedUp: boolean;
+  createdAt: string;
+  lastUsedAt: string | null;
 }
 
 interface WayIn {
@@ -93,6 +105,8 @@ interface Proof {
 interface ProviderToken {
   idToken?: string;
   accessToken?: string;
+  /** Apple's, beside `idToken`. */
+  authorizationCode?: string;
 }
 
 interface Paging {
@@ -140,6 +154,18 @@ export interface AuthClient {
   verifyEmail: (body: { token: string }) => Promise<void>;
   resendEmail: (body: { email: string }) => Promise<void>;
 
+  requestEmailCode: (body: { email: string }) => Promise<void>;
+  loginWithEmailCode: (
+    body: SecondFactor & { email: string; code: string } & Record<string, unknown>,
+  ) => Promise<User>;
+
+  /** These two show the browser's prompt, and throw its `NotAllowedError` if that is cancelled. */
+  loginWithPasskey: (prompt?: PasskeyPrompt) => Promise<User>;
+  addPasskey: (body?: Proof & { name?: string }) => Promise<Passkey>;
+  listPasskeys: () => Promise<{ items: Passkey[] }>;
+  renamePasskey: (id: string, body: { name: string }) => Promise<Passkey>;
+  removePasskey: (id: string) => Promise<void>;
+
   getTotp: () => Promise<{ enabled: boolean; recoveryCodesLeft: number }>;
   startTotp: (body: Proof) => Promise<{ secret: string; otpauthUrl: string }>;
   confirmTotp: (body: { code: string }) => Promise<{ recoveryCodes: string[] }>;
@@ -155,7 +181,7 @@ export interface AuthClient {
   /** For a token from the provider's own SDK. */
   loginWithProvider: (
     provider: string,
-    body: ProviderToken & SecondFactor & { nonce?: string },
+    body: ProviderToken & SecondFactor & { nonce?: string; name?: string },
   ) => Promise<User>;
   listIdentities: () => Promise<{
     items: { provider: string; email: string | null; createdAt: string }[];

@@ -15,7 +15,7 @@ export function showAccount(user: User, message?: Child): void {
     {
       id: 'security',
       title: 'Security',
-      isOn: features.account || features.totp,
+      isOn: features.account || features.totp || features.passkeys,
       content: () => security(user, redrawAll),
     },
     {
@@ -50,7 +50,7 @@ export function showAccount(user: User, message?: Child): void {
       message,
       user.withheldRoles &&
         notice(
-          `Your role ${user.withheldRoles.join(', ')} needs two-factor authentication. Turn it on under Security, or sign in again if it is on.`,
+          `Your role ${user.withheldRoles.join(', ')} needs two-factor authentication. Turn it on under Security, or sign in again if it is on.${features.passkeys ? ' Signing in with a passkey counts too.' : ''}`,
           'bad',
         ),
       panel,

@@ -3,7 +3,12 @@ import { auth, providerName } from './app.js';
 import { badge, fill, h, list, muted, row, userText, when } from './dom.js';
 import { button, form } from './forms.js';
 
-const NAMES: Record<string, string | undefined> = { password: 'Password', totp: 'Authenticator app' };
+const NAMES: Record<string, string | undefined> = {
+  password: 'Password',
+  totp: 'Authenticator app',
+  passkey: 'Passkey',
+  emailCode: 'Mailed code',
+};
 
 /** An admin's view of the ways into one account, with the means to remove one or all. */
 export async function waysIn(user: UserDetails, box: HTMLElement): Promise<void> {
@@ -17,7 +22,8 @@ export async function waysIn(user: UserDetails, box: HTMLElement): Promise<void>
     return row(
       [title, ' ', !usable && badge('Not in use')],
       userText([label, createdAt && `since ${when(createdAt)}`].filter(Boolean).join(' · ')),
-      button('Remove', () => auth.admin.removeWayIn(user.id, id).then(reload), 'plain', `Remove ${title}`),
+      kind !== 'emailCode' &&
+        button('Remove', () => auth.admin.removeWayIn(user.id, id).then(reload), 'plain', `Remove ${title}`),
     );
   });
   const ask = (): void => {

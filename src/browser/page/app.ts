@@ -28,12 +28,23 @@ export function providerName(name: string): string {
   return PROVIDER_NAMES[name] ?? name.charAt(0).toUpperCase() + name.slice(1);
 }
 
+export const canUsePasskeys = features.passkeys === true && 'PublicKeyCredential' in globalThis;
+
 export function brand(): HTMLElement {
   return h('p', { class: 'brand' }, features.appName);
 }
 
+let screen = new AbortController();
+
+/** Aborts when the present screen is replaced. */
+export function whileShown(): AbortSignal {
+  return screen.signal;
+}
+
 /** Replaces the screen, and moves the keyboard and screen readers to it. */
 export function show(title: string, ...children: Child[]): void {
+  screen.abort();
+  screen = new AbortController();
   document.title = `${title} · ${features.appName}`;
   fill(document.body, ...children);
   (

@@ -17,6 +17,8 @@ export interface Features {
   verify: boolean;
   admin: boolean;
   providers: string[];
+  passkeys?: boolean;
+  emailCodes?: boolean;
   /** Whether the browser has cookies that may hold a session. */
   hasCookies: boolean;
   /** The `returnTo` that was asked about, if it is safe. */

@@ -5,7 +5,7 @@ import { fill, h, notice, type Child } from './dom.js';
 const FIELDS_BY_CODE: Record<string, string[] | undefined> = {
   username_taken: ['username'],
   email_taken: ['email', 'username'],
-  invalid_credentials: ['currentPassword'],
+  invalid_credentials: ['currentPassword', 'code'],
   two_factor_invalid: ['twoFactorCode', 'code'],
 };
 
@@ -32,7 +32,17 @@ interface FormOptions<Name extends string> {
 
 let nextId = 0;
 
+// What a browser throws at a passkey prompt.
+const PROMPT_FAILURES: Record<string, string | undefined> = {
+  NotAllowedError: 'The passkey prompt was cancelled, or timed out.',
+  InvalidStateError: 'This device has a passkey for your account already.',
+  SecurityError: 'Passkeys do not work at this address.',
+  NotSupportedError: 'This device cannot make a passkey.',
+};
+
 export function messageOf(error: unknown): string {
+  const atPrompt = error instanceof DOMException && PROMPT_FAILURES[error.name];
+  if (atPrompt) return atPrompt;
   if (!(error instanceof AuthClientError))
     return 'The server cannot be reached. Check your connection, and try again.';
   if (error.code !== 'rate_limited' || !error.retryAfter) return error.message;

@@ -1,11 +1,13 @@
+import { resultOf } from '../client/answers.js';
 import type { User } from '../client/index.js';
-import { auth, home, CURRENT_PASSWORD, features, newPassword, providerName, section } from './app.js';
+import { auth, base, CURRENT_PASSWORD, features, home, newPassword, providerName, section } from './app.js';
 import { h, list, muted, row, type Child } from './dom.js';
 import { button, form } from './forms.js';
+import { passkeys } from './passkeys.js';
 import { twoFactor, type Proof } from './two-factor.js';
 
 export async function proofOf(user: User): Promise<Proof> {
-  const hasPassword = features.providers.length === 0 || (await auth.listIdentities()).hasPassword;
+  const { hasPassword } = await resultOf<{ hasPassword: boolean }>(auth.fetch(`${base}page/proof`));
   return { account: user.username, field: hasPassword && CURRENT_PASSWORD };
 }
 
@@ -14,6 +16,7 @@ export async function security(user: User, redrawAll: (message: string) => void)
   return [
     !proof.field && (await freshSignIn()),
     features.credentials && password(proof, redrawAll),
+    features.passkeys && passkeys(proof),
     features.totp && twoFactor(proof),
     features.providers.length > 0 && linkedAccounts(proof),
     features.credentials && names(user, proof),
@@ -22,9 +25,8 @@ export async function security(user: User, redrawAll: (message: string) => void)
 }
 
 async function freshSignIn(): Promise<HTMLElement> {
-  const linked = (await auth.listIdentities()).items.filter(({ provider }) =>
-    features.providers.includes(provider),
-  );
+  const { items } = features.providers.length > 0 ? await auth.listIdentities() : { items: [] };
+  const linked = items.filter(({ provider }) => features.providers.includes(provider));
   const buttons = linked.map(({ provider }) =>
     button(`Sign in again with ${providerName(provider)}`, async () => {
       location.assign(await auth.socialUrl(provider, { returnTo: `${home}#security`, maxAge: 0 }));
@@ -35,6 +37,7 @@ async function freshSignIn(): Promise<HTMLElement> {
     { class: 'actions' },
     muted('Your account has no password, so changes here need a sign-in from the last 5 minutes.'),
     ...buttons,
+    buttons.length === 0 && button('Sign in again', auth.logout),
   );
 }
 

@@ -1,15 +1,18 @@
+import { AuthClientError } from '../client/answers.js';
 import {
   auth,
-  home,
+  canUsePasskeys,
   codeField,
   features,
+  home,
   newPassword,
   providerName,
   returnToQuery,
   showCard,
+  whileShown,
 } from './app.js';
-import { footer, h, muted, notice, type Child } from './dom.js';
-import { button, form, hasCode } from './forms.js';
+import { fill, footer, h, muted, notice, userText, type Child } from './dom.js';
+import { button, form, hasCode, messageOf } from './forms.js';
 
 interface Credentials {
   username: string;
@@ -20,36 +23,69 @@ function backToSignIn(): HTMLElement {
   return footer(button('Back to sign in', showSignIn, 'link'));
 }
 
-function providerButtons(): Child {
+function otherWays(...first: Child[]): Child {
   const returnTo = home + returnToQuery;
-  const buttons = features.providers.map((name) =>
-    button(`Continue with ${providerName(name)}`, async () => {
-      location.assign(await auth.socialUrl(name, { returnTo }));
-    }),
-  );
+  const buttons = [
+    ...first,
+    features.emailCodes && button('Email me a code', showAskForCode),
+    ...features.providers.map((name) =>
+      button(`Continue with ${providerName(name)}`, async () => {
+        location.assign(await auth.socialUrl(name, { returnTo }));
+      }),
+    ),
+  ];
   return (
-    buttons.length > 0 &&
+    buttons.some(Boolean) &&
     h('div', { class: 'providers' }, features.login && h('p', { class: 'or' }, 'or'), ...buttons)
   );
 }
 
+/** Offers passkeys in the name field, for as long as the screen stays. */
+async function offerAutofill(outcome: HTMLElement, signal: AbortSignal): Promise<void> {
+  const browser: Partial<typeof PublicKeyCredential> = PublicKeyCredential;
+  if (!features.login || !(await browser.isConditionalMediationAvailable?.())) return;
+  await auth.loginWithPasskey({ autofill: true, signal }).catch((error: unknown) => {
+    // Nobody has asked for anything yet, unless a passkey was picked and refused.
+    if (error instanceof AuthClientError && error.status < 500)
+      fill(outcome, notice(messageOf(error), 'bad'));
+    if (!signal.aborted)
+      nameField()?.addEventListener('focus', () => void offerAutofill(outcome, signal), {
+        once: true,
+        signal,
+      });
+  });
+}
+
+function nameField(): HTMLElement | null {
+  return document.querySelector('[name=username]');
+}
+
 export function showSignIn(message?: Child): void {
+  const outcome = h('div', {}, message);
   showCard(
     'Sign in',
-    message,
+    outcome,
     features.login &&
       form({
         fields: [
-          { name: 'username', label: 'Username or email', autocomplete: 'username' },
+          {
+            name: 'username',
+            label: 'Username or email',
+            autocomplete: canUsePasskeys ? 'username webauthn' : 'username',
+          },
           { name: 'password', label: 'Password', type: 'password', autocomplete: 'current-password' },
         ],
         submit: 'Sign in',
         beside: features.mail && button('Forgot password?', showForgotPassword, 'link'),
         action: logIn,
       }),
-    providerButtons(),
+    otherWays(
+      canUsePasskeys &&
+        button('Sign in with a passkey', () => auth.loginWithPasskey({ signal: whileShown() })),
+    ),
     features.register && footer('New here? ', button('Create an account', showRegister, 'link')),
   );
+  if (canUsePasskeys) void offerAutofill(outcome, whileShown());
 }
 
 async function logIn(credentials: Credentials): Promise<void> {
@@ -71,6 +107,49 @@ export function showSecondFactor(finish: (code: string) => Promise<unknown>): vo
       fields: [codeField('twoFactorCode', 'From your authenticator app, or one of your recovery codes.')],
       submit: 'Continue',
       action: ({ twoFactorCode }) => finish(twoFactorCode),
+    }),
+    backToSignIn(),
+  );
+}
+
+function showAskForCode(): void {
+  showCard(
+    'Sign in by email',
+    muted('We will mail you a code.'),
+    form({
+      fields: [{ name: 'email', label: 'Email', type: 'email', autocomplete: 'email' }],
+      submit: 'Send the code',
+      async action({ email }) {
+        await auth.requestEmailCode({ email });
+        showEnterCode(email);
+      },
+    }),
+    backToSignIn(),
+  );
+}
+
+function showEnterCode(email: string): void {
+  const sent = h(
+    'p',
+    { class: 'muted', role: 'status' },
+    'If ',
+    userText(email),
+    ' can sign in here, a code is on its way.',
+  );
+  const again = (): Promise<string> =>
+    auth.requestEmailCode({ email }).then(() => (sent.textContent = 'It is on its way again.'));
+  showCard(
+    'Enter the code',
+    sent,
+    form({
+      fields: [codeField('code', 'The eight digits from the mail.')],
+      submit: 'Sign in',
+      beside: button('Send it again', again, 'link'),
+      action: ({ code }) =>
+        auth.loginWithEmailCode({ email, code }).catch((error: unknown) => {
+          if (!hasCode(error, 'two_factor_required')) throw error;
+          showSecondFactor((twoFactorCode) => auth.loginWithEmailCode({ email, code, twoFactorCode }));
+        }),
     }),
     backToSignIn(),
   );
@@ -98,7 +177,7 @@ function showRegister(): void {
         else await logIn({ username, password });
       },
     }),
-    providerButtons(),
+    otherWays(),
     footer('Have an account? ', button('Sign in', showSignIn, 'link')),
   );
 }

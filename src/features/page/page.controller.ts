@@ -8,6 +8,7 @@ import type { Exchange } from '../../core/routing/exchange.js';
 import type { RouteSpec } from '../../core/routing/route-spec.js';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { ANSWERED, Route, Routes } from '../../core/routing/route.js';
+import { OwnAccount } from '../../core/sign-in/own-account.js';
 import { WaysIn } from '../../core/ways-in/ways-in.js';
 import { Cookies } from '../../platform/http/cookies.js';
 import { Origins } from '../../platform/http/origins.js';
@@ -94,6 +95,7 @@ export class PageFilesController {
     private readonly routes: RouteTable,
     private readonly cookies: Cookies,
     private readonly origins: Origins,
+    private readonly account: OwnAccount,
     private readonly waysIn: WaysIn,
     private readonly settings: PageSettings,
   ) {}
@@ -106,6 +108,13 @@ export class PageFilesController {
   @Route(hidden('page/style.css'))
   getStyle(exchange: Exchange): Promise<typeof ANSWERED> {
     return sendFile(exchange, 'style.css', 'text/css');
+  }
+
+  @Route({ ...hidden('page/proof'), access: 'user', givesWay: true })
+  async getProof({ principal }: Exchange): Promise<{ hasPassword: boolean }> {
+    return {
+      hasPassword: this.waysIn.recheckFor(await this.account.load(principal), principal) !== undefined,
+    };
   }
 
   @Route(hidden('page/features'))
