@@ -16,6 +16,7 @@ import { Settings } from './core/settings/settings.js';
 import { Startup } from './core/startup.js';
 import { AccountModule } from './features/account/account.module.js';
 import { AdminModule } from './features/admin/admin.module.js';
+import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { DiscoveryModule } from './features/discovery/discovery.module.js';
 import { EmailCodesModule } from './features/email-codes/email-codes.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
@@ -47,6 +48,7 @@ export const FEATURES = [
   EmailCodesModule,
   SocialModule,
   AdminModule,
+  ApiKeysModule,
   DiscoveryModule,
   RevocationFeedModule,
   PageModule,

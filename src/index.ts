@@ -8,6 +8,7 @@ export {
   Policy,
   Public,
   Roles,
+  Scopes,
 } from './core/access/decorators.js';
 export { JwtAuthGuard } from './core/access/jwt-auth.guard.js';
 export { AuthService } from './core/auth.service.js';

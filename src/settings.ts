@@ -1,5 +1,6 @@
 import type { CoreOptions } from './core/settings/options.js';
 import { CORE_SETTINGS, type Settings } from './core/settings/settings.js';
+import { API_KEY_SETTINGS, type ApiKeyOptions } from './features/api-keys/api-key-settings.js';
 import { EMAIL_CODE_SETTINGS, type EmailCodeOptions } from './features/email-codes/email-code-settings.js';
 import { METRICS_SETTINGS, type MetricsOptions } from './features/metrics/metrics-settings.js';
 import { PAGE_SETTINGS, type PageOptions, type PageSettings } from './features/page/page-settings.js';
@@ -23,6 +24,7 @@ export interface AuthOptions
     PasskeyOptions,
     EmailCodeOptions,
     SocialOptions,
+    ApiKeyOptions,
     PageOptions,
     WebhookOptions,
     FeedOptions,
@@ -35,6 +37,7 @@ export const SECTIONS: Section[] = [
   PASSKEY_SETTINGS,
   EMAIL_CODE_SETTINGS,
   SOCIAL_SETTINGS,
+  API_KEY_SETTINGS,
   PAGE_SETTINGS,
   WEBHOOK_SETTINGS,
   FEED_SETTINGS,

@@ -4,6 +4,7 @@ import { RouteTable } from '../dist/core/routing/route-table.js';
 import { variableName } from '../dist/platform/config/sections.js';
 import { ERRORS } from '../dist/platform/errors/catalogue.js';
 import { SETTING_NAMES } from '../dist/settings.js';
+import { createKey } from './support/api-keys.ts';
 import { APPLE } from './support/apple.ts';
 import { PASSWORD, send, standIn } from './support/http.ts';
 import { ROOT } from './support/processes.ts';
@@ -17,6 +18,7 @@ beforeAll(async () => {
     page: true,
     passkeys: true,
     emailCodes: true,
+    apiKeys: true,
     ...APPLE,
     publicUrl: 'https://auth.example.com',
     rateLimits: false,
@@ -106,6 +108,10 @@ test('every route, with who gets past its guard', async () => {
      "POST /users/me/identities/:name: user",
      "DELETE /users/me/identities/:name: user",
      "POST /auth/social/apple/callback: anyone",
+     "POST /users/me/api-keys: user",
+     "GET /users/me/api-keys: user",
+     "DELETE /users/me/api-keys/:id: user",
+     "POST /auth/token: anyone",
      "DELETE /admin/users/:id/totp: admin",
      "GET /admin/users: admin",
      "POST /admin/users: admin",
@@ -117,6 +123,9 @@ test('every route, with who gets past its guard', async () => {
      "DELETE /admin/users/:id/ways-in/:name: admin",
      "POST /admin/users/:id/lockdown: admin",
      "GET /admin/audit: admin",
+     "POST /admin/users/:id/api-keys: admin",
+     "GET /admin/users/:id/api-keys: admin",
+     "DELETE /admin/users/:id/api-keys/:name: admin",
      "GET /.well-known/jwks.json: anyone",
      "GET /.well-known/openid-configuration: anyone",
      "GET /health/live: anyone",
@@ -126,9 +135,32 @@ test('every route, with who gets past its guard', async () => {
      "GET /reset-password: anyone",
      "GET /page/main.js: anyone",
      "GET /page/style.css: anyone",
+     "GET /page/proof: user",
      "GET /page/features: anyone",
    ]
   `);
+});
+
+test('the routes that an API key opens, even one with the role admin', async () => {
+  const { key: token } = await createKey(server, await server.signUpAdmin(), { roles: ['admin'] });
+  const opened = [];
+  for (const { method, path, access } of server.app.get(RouteTable).routes) {
+    if (access === 'public' && path !== 'auth/logout') continue;
+    const { body } = await send(
+      method === 'ALL' ? 'PUT' : method,
+      `${server.url}/${path.replace(/:\w+|\*/g, 'x')}`,
+      { token },
+    );
+    if (body?.code !== 'forbidden') opened.push(`${method} /${path}`);
+  }
+  expect(opened).toEqual([
+    'GET /auth/verify',
+    'ALL /auth/verify/*',
+    'GET /users/me',
+    'GET /admin/users',
+    'GET /admin/users/:id',
+    'GET /admin/audit',
+  ]);
 });
 
 test('the exports, settings and error codes, which later releases must keep', async () => {
@@ -246,7 +278,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
     })) {
       if ((await server.verify(admin.token)) !== '200') admin = await server.signUpAdmin();
       const body = method === 'GET' ? undefined : isRaw ? Buffer.from(raw) : { ...example, ...fields };
-      const url = `${server.url}${path.replace(/\{\w+\}/, segment)}?${new URLSearchParams(query)}`;
+      const url = `${server.url}${path.replace(/\{\w+\}/g, segment)}?${new URLSearchParams(query)}`;
       const answer = await send(method, url, {
         body,
         token: admin.token,
@@ -255,7 +287,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
       const isDocumented =
         answer.status < 400
           ? answer.status in responses
-          : responses[answer.status]?.description.includes(answer.body.code);
+          : responses[answer.status]?.description.includes(answer.body.code ?? answer.body.error);
       if (!isDocumented && answer.body?.code !== 'bad_request')
         throw new Error(
           `${method} ${url} ${JSON.stringify(body)} gave ${answer.outcome}: ${logs.at(-1).reason}`,

@@ -35,6 +35,7 @@ function run<Module, Args extends unknown[]>(
 const userCommands = (): Promise<typeof import('./users.js')> => import('./users.js');
 const transferCommands = (): Promise<typeof import('./transfer.js')> => import('./transfer.js');
 const keyCommands = (): Promise<typeof import('./keys.js')> => import('./keys.js');
+const apiKeyCommands = (): Promise<typeof import('./api-keys.js')> => import('./api-keys.js');
 const user = (): Argument => new Argument('<user>', 'a username, email or id');
 const passwordStdin = (): Option =>
   new Option('--password-stdin', 'read the password from standard input instead of asking');
@@ -80,6 +81,9 @@ users
   .option('--email <address>', 'an email beside the username; it counts as confirmed')
   .option('--role <role>', 'give a role; repeat it for more', collect)
   .addOption(passwordStdin())
+  .addOption(
+    new Option('--no-password', 'for a service account, which has only API keys').conflicts('passwordStdin'),
+  )
   .action(run(userCommands, (module) => module.create));
 users
   .command('list')
@@ -149,6 +153,27 @@ program
   .description('sign every user out everywhere')
   .action(run(userCommands, (module) => module.endAllSessions));
 
+const apiKeys = program.command('api-keys').description('manage the keys of scripts and services');
+apiKeys
+  .command('create')
+  .description('make a key, and print it this once')
+  .addArgument(user())
+  .option('--name <name>', 'what it is for', 'API key')
+  .option('--role <role>', "give one of the owner's roles; repeat it for more", collect)
+  .option('--scope <scope>', 'limit it to routes that name this scope; repeat it for more', collect)
+  .option('--expires-in <duration>', 'such as 90d; by default never')
+  .action(run(apiKeyCommands, (module) => module.create));
+apiKeys
+  .command('list')
+  .description('list keys')
+  .argument('[user]', 'a username, email or id; by default everyone')
+  .action(run(apiKeyCommands, (module) => module.list));
+apiKeys
+  .command('revoke')
+  .description('kill a key and its tokens')
+  .argument('<id>', 'from "api-keys list", or a leaked key itself')
+  .action(run(apiKeyCommands, (module) => module.revoke));
+
 const keys = program.command('keys').description('manage signing keys');
 keys
   .command('list')
@@ -156,7 +181,7 @@ keys
   .action(run(keyCommands, (module) => module.list));
 keys
   .command('rotate')
-  .description('publish a new key now, to sign once JWKS_MAX_AGE has passed')
+  .description('publish a new key now, to sign once KEY_ROTATION_DELAY has passed')
   .addOption(algorithm('default: that of the key in use'))
   .action(run(keyCommands, (module) => module.rotate));
 keys

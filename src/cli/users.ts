@@ -1,19 +1,15 @@
-import type { INestApplicationContext } from '@nestjs/common';
 import { CLI_ACTOR } from '../core/audit/audit-log.js';
 import { Sessions } from '../core/sessions/sessions.js';
 import { Settings } from '../core/settings/settings.js';
 import { UserAdmin, type UserChanges } from '../core/users/user-admin.js';
 import { toUserDetails, type UserDetails } from '../core/users/user-rules.js';
-import { UserStore } from '../core/users/user-store.js';
-import type { UserEntity } from '../core/users/user.entity.js';
 import { Lockdown } from '../core/ways-in/lockdown.js';
-import { AuthError } from '../platform/errors/auth-error.js';
-import { SetupError } from '../platform/errors/setup-error.js';
 import { printable } from '../platform/text/text.js';
 import { confirm } from './confirm.js';
 import { withServices } from './context.js';
 import { counted, output, table } from './output.js';
 import { readPassword } from './password-input.js';
+import { userNamed } from './user-named.js';
 
 const PAGE_SIZE = 1000;
 
@@ -23,9 +19,9 @@ interface PasswordOptions {
 
 export async function create(
   username: string,
-  options: PasswordOptions & { email?: string; role?: string[] },
+  options: PasswordOptions & { email?: string; role?: string[]; password?: boolean },
 ): Promise<void> {
-  const password = await readPassword(options.passwordStdin);
+  const password = options.password === false ? undefined : await readPassword(options.passwordStdin);
   await withServices(async (app) => {
     const user = await app
       .get(UserAdmin)
@@ -132,19 +128,4 @@ function change(name: string, changes: UserChanges, state: (user: UserDetails) =
     const user = await app.get(UserAdmin).update((await userNamed(app, name)).id, changes, CLI_ACTOR);
     await output.result(user, [`${user.username} ${state(user)}.`]);
   });
-}
-
-async function userNamed(app: INestApplicationContext, name: string): Promise<UserEntity> {
-  const store = app.get(UserStore);
-  const [named, numbered] = [await store.findByLogin(name), await store.findById(name)];
-  // Anyone can register someone else's id as a name, and wait for the roles meant for them.
-  if (named && numbered && named.id !== numbered.id) {
-    throw new SetupError(
-      `That is the id of ${printable(numbered.username)} and the name of the user ${named.id}; use the one's name or the other's id`,
-    );
-  }
-  const user = named ?? numbered;
-  if (!user)
-    throw new AuthError('not_found', { message: `No user has the name, email or id ${printable(name)}.` });
-  return user;
 }

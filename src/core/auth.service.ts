@@ -2,6 +2,7 @@ import { Injectable, Optional } from '@nestjs/common';
 import { AuthError } from '../platform/errors/auth-error.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
 import { Policies } from './access/policies.js';
+import { demandScopes } from './access/scopes.js';
 import { HOST_ACTOR } from './audit/audit-log.js';
 import { SessionWatch } from './connections/session-watch.js';
 import { Sessions } from './sessions/sessions.js';
@@ -26,10 +27,12 @@ export class AuthService {
     @Optional() private readonly sessions?: Sessions,
   ) {}
 
-  /** The principal of an access token. Throws an `AuthError` as the guard would. */
-  async verify(token: string): Promise<Principal> {
+  /** The principal of an access token or API key. Throws an `AuthError` as the guard would; `scopes` stands for `@Scopes`. */
+  async verify(token: string, { scopes }: { scopes?: string[] } = {}): Promise<Principal> {
     await this.lifecycle.ready();
-    return (await this.verifier.verify(token)).principal;
+    const { principal } = await this.verifier.verify(token);
+    demandScopes(principal, scopes ? [scopes] : []);
+    return principal;
   }
 
   /**

@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import type { FastifyInstance } from 'fastify';
 import { describeOperation, NamedSchemas } from '../core/routing/openapi.js';
-import { joinPath } from '../core/routing/paths.js';
+import { joinPath, TOKEN_PATH } from '../core/routing/paths.js';
+import { admitsKeys } from '../core/routing/route-spec.js';
 import type { RouteTable } from '../core/routing/route-table.js';
 import { VERSION } from '../platform/runtime/version.js';
 
@@ -34,13 +35,17 @@ const POLICY =
 
 function openApiDocument(table: RouteTable, folder: string): object {
   const named = new NamedSchemas();
+  const hasKeys = table.has('POST', TOKEN_PATH);
+  const root = folder === '/' ? '.' : folder.slice(1).replace(/[^/]+/g, '..');
   const paths: Record<string, Record<string, object>> = {};
   for (const route of table.routes.filter(({ isHidden }) => !isHidden)) {
     const path = table.pathOf(route.path).replace(/:(\w+)/g, '{$1}');
+    const operation = describeOperation(route, named);
+    if (hasKeys && admitsKeys(route)) operation.security.push({ clientCredentials: [] });
     (paths[path] ??= {})[route.method.toLowerCase()] = {
       tags: [route.group],
       operationId: route.operationId,
-      ...describeOperation(route, named),
+      ...operation,
     };
   }
   return {
@@ -51,11 +56,20 @@ function openApiDocument(table: RouteTable, folder: string): object {
       description:
         'Register, then log in: the access token of a login made here is sent with the calls that follow.',
     },
-    servers: [{ url: folder === '/' ? '.' : folder.slice(1).replace(/[^/]+/g, '..') }],
+    servers: [{ url: root }],
     paths,
     components: {
       schemas: named.byName,
-      securitySchemes: { bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
+      securitySchemes: {
+        bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
+        ...(hasKeys && {
+          clientCredentials: {
+            type: 'oauth2',
+            description: "An API key's id and the key.",
+            flows: { clientCredentials: { tokenUrl: root + table.pathOf(TOKEN_PATH), scopes: {} } },
+          },
+        }),
+      },
     },
   };
 }

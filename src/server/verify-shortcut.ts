@@ -49,7 +49,7 @@ export function verifyShortcut(
       return false;
     const token = bearerToken(request);
     const principal = token === undefined ? undefined : verifier.recall(token)?.principal;
-    if (!principal) return false;
+    if (!principal || principal.apiKey?.scopes.length) return false;
     const { headers, body } = answers.get(principal) ?? prepare(principal);
     headers[headers.length - 1] = requestIdOf(request);
     response.writeHead(200, headers).end(body);

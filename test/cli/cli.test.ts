@@ -43,6 +43,7 @@ test('every command has --help', async () => {
       'import',
     ].map((name) => `users ${name}`),
     'sessions end-all',
+    ...['create', 'list', 'revoke'].map((name) => `api-keys ${name}`),
     ...['list', 'rotate', 'revoke', 'generate'].map((name) => `keys ${name}`),
     'token inspect',
   ]);

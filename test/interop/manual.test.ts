@@ -75,6 +75,7 @@ test('every setting, error code, audit type and route is in the manual', async (
     publicUrl: 'https://auth.example.com',
     passkeys: true,
     emailCodes: true,
+    apiKeys: true,
     ...APPLE,
     smtpUrl: 'log',
     githubClientId: 'a',
@@ -225,4 +226,15 @@ test('the embedded database is backed up, and moved to DATABASE_URL', async () =
   rmSync(join(cwd, '.latchkey'), { recursive: true });
   for (const server of [restored, await spawnServer({}, { cwd })])
     expect((await server.login(user.username, PASSWORD)).body.user).toEqual(user);
+});
+
+test('the commands for a service account lead to a key that works', async () => {
+  const server = await startServer({ apiKeys: true });
+  const commands = examplesIn('docs/api-keys.md', 'sh')[0].replace('localhost:3000', server.url);
+  const printedText = await mustRun(commands, project(), await environmentOf(server, { API_KEYS: 'on' }));
+  expect(JSON.parse(printedText.split('\n').at(-1))).toMatchObject({
+    username: 'nightly',
+    roles: ['reports'],
+    apiKey: { scopes: [] },
+  });
 });

@@ -17,6 +17,9 @@ import {
 export interface Access extends Demands {
   mode: 'public' | 'optional' | 'required';
   allowsQueryToken: boolean;
+  checksScopesItself?: boolean;
+  /** For a gateway's connections: the scopes that its messages name. */
+  innerScopes?: string[];
   /** Whether a decorator asks for the guard, rather than only `globalGuard`. */
   isAskedFor: boolean;
   /** Whether the handler goes on answering: by `@Sse`, or as a GraphQL subscription. */
@@ -112,8 +115,12 @@ export class AccessReader {
   }
 
   private ofConnecting(type: Type): Access {
-    const allowsQueryToken = methodNamesOf(type).some((name) => this.ofMethod(type, name).allowsQueryToken);
-    return { ...this.combine(this.classRules(type), []), allowsQueryToken };
+    const methods = methodNamesOf(type).map((name) => this.ofMethod(type, name));
+    return {
+      ...this.combine(this.classRules(type), []),
+      allowsQueryToken: methods.some(({ allowsQueryToken }) => allowsQueryToken),
+      innerScopes: methods.flatMap(({ scopeGroups }) => scopeGroups.flat()),
+    };
   }
 
   private ofHandler(type: Type, handler: object): Access {
@@ -146,6 +153,7 @@ export class AccessReader {
       ...demands,
       mode: hasDemands(demands) ? 'required' : (decisive?.mode ?? 'required'),
       allowsQueryToken: [own, ...ofClass].some((rule) => rule?.allowsQueryToken),
+      checksScopesItself: own?.checksScopesItself,
       isAskedFor: hasDemands(demands) || (decisive !== undefined && decisive.mode !== 'public'),
     };
   }

@@ -64,7 +64,8 @@ export class Authenticator {
     if (outcome === false) throw invalidToken('onTokenValidated refused it');
     if (!outcome) return identity;
     const added = divideRoles(
-      outcome.roles ?? [],
+      // A hook knows the owner's roles, not which of them the key was given.
+      principal.apiKey ? [] : (outcome.roles ?? []),
       principal.claims.amr,
       isLocal ? this.settings.requireMfaFor : [],
     ).carried;

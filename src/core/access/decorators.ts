@@ -2,6 +2,7 @@ import { createParamDecorator, UseGuards, type ExecutionContext, type Type } fro
 import type { Principal } from '../tokens/principal.js';
 import { JwtAuthGuard } from './jwt-auth.guard.js';
 import { addClassRule, addMethodRule, type AccessRule } from './rules.js';
+import { SCOPE } from './scopes.js';
 import { callOf } from './transports.js';
 
 type AccessDecorator = ClassDecorator & MethodDecorator;
@@ -35,6 +36,16 @@ export function Authenticated(): AccessDecorator {
 /** Demands any one of the roles. Stack the decorator to demand several. */
 export function Roles(...roles: [string, ...string[]]): AccessDecorator {
   return Rule({ roleGroups: [roles] });
+}
+
+/** Demands any one of the scopes of an API key, and lets a person's session pass. Stack the decorator to demand several. */
+export function Scopes(...scopes: [string, ...string[]]): AccessDecorator {
+  const bad = scopes.find((scope) => !SCOPE.test(scope));
+  if (bad !== undefined)
+    throw new Error(
+      `@Scopes names "${bad}", which no key can have; give each scope as an argument of its own`,
+    );
+  return Rule({ scopeGroups: [scopes] });
 }
 
 /** Demands a policy from the module's `policies`. An unknown name stops the start. */

@@ -5,6 +5,11 @@ export interface AccessRule {
   mode?: 'public' | 'optional';
   /** Any one role of each group. */
   roleGroups: string[][];
+  /** For an API key: any one scope of each group. */
+  scopeGroups: string[][];
+  /** For a route of ours that takes the scopes from its query. */
+  checksScopesItself?: boolean;
+  refusesKeys?: boolean;
   policies: string[];
   allowsQueryToken?: boolean;
   /** Turns other issuers' principals away. */
@@ -15,10 +20,13 @@ export interface AccessRule {
   decorated?: object;
 }
 
-export type Demands = Pick<AccessRule, 'roleGroups' | 'policies' | 'needsLocalUser'>;
+export type Demands = Pick<
+  AccessRule,
+  'roleGroups' | 'scopeGroups' | 'policies' | 'needsLocalUser' | 'refusesKeys'
+>;
 
 const RULE = 'latchkey:access';
-const NO_RULE: AccessRule = { roleGroups: [], policies: [] };
+const NO_RULE: AccessRule = { roleGroups: [], scopeGroups: [], policies: [] };
 
 export const GUARDS = '__guards__';
 
@@ -34,12 +42,17 @@ function noteDecorated(prototype: object): void {
 }
 
 export function hasDemands(rule: Demands): boolean {
-  return rule.roleGroups.length > 0 || rule.policies.length > 0 || rule.needsLocalUser === true;
+  return (
+    [rule.roleGroups, rule.scopeGroups, rule.policies].some(({ length }) => length > 0) ||
+    rule.needsLocalUser === true
+  );
 }
 
 export function allDemands(rules: Partial<Demands>[]): Demands {
   return {
     roleGroups: [...new Set(rules.flatMap(({ roleGroups = [] }) => roleGroups))],
+    scopeGroups: [...new Set(rules.flatMap(({ scopeGroups = [] }) => scopeGroups))],
+    refusesKeys: rules.some(({ refusesKeys }) => refusesKeys),
     policies: [...new Set(rules.flatMap(({ policies = [] }) => policies))],
     needsLocalUser: rules.some(({ needsLocalUser }) => needsLocalUser),
   };

@@ -35,6 +35,8 @@ export const AUDIT_TYPES = [
   'passkey_added',
   'passkey_removed',
   'passkey_counter_regressed',
+  'api_key_created',
+  'api_key_revoked',
   'key_rotated',
   'key_revoked',
   'mail_refused',

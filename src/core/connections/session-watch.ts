@@ -20,9 +20,9 @@ interface Watch {
   onEnd: OnEnd;
 }
 
-/** Where a session's end is made known, a connection can outlive its token. */
-function hasKnownSession({ revocations, sessionId }: Standing): boolean {
-  return revocations !== undefined && sessionId !== null;
+/** Where a session's end is made known, a connection can outlive its token. An API key's expiry is not made known. */
+function hasKnownSession({ revocations, sessionId, isApiKey }: Standing): boolean {
+  return revocations !== undefined && sessionId !== null && !isApiKey;
 }
 
 /** Tells what stays open when the token that opened it no longer counts. It asks no one: all that it needs is in memory. */
@@ -105,13 +105,13 @@ export class SessionWatch {
   private check(watch: Watch): void {
     const { standing, longGaps } = watch;
     const refusal = keyRefusal(standing) ?? sessionRefusal(standing);
-    if (refusal) this.end(watch, refusal);
     // The record of an end is kept as long as the token lives. Past that, a long gap may have hidden one.
-    else if (
-      (!hasKnownSession(standing) || longGaps !== standing.revocations?.freshness.longGaps) &&
-      this.clock.now() >= standing.expiresAt
-    )
+    const mayHaveMissed = longGaps !== standing.revocations?.freshness.longGaps;
+    if (refusal) this.end(watch, refusal);
+    else if ((!hasKnownSession(standing) || mayHaveMissed) && this.clock.now() >= standing.expiresAt)
       this.end(watch, new AuthError('token_expired'));
+    else if (standing.isApiKey && mayHaveMissed)
+      this.end(watch, new AuthError('unavailable', { reason: 'a revocation may have been missed' }));
   }
 
   private end(watch: Watch, error: AuthError): void {

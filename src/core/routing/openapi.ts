@@ -92,7 +92,9 @@ export function describeOperation(spec: RouteSpec, named: NamedSchemas): Operati
         description: status >= 300 ? 'Redirect' : 'Success',
         content: answer && { 'application/json': { schema: named.refer(answer) } },
       },
-      ...describeErrors(errorsOf(spec), named.refer(ERROR)),
+      ...(spec.ownErrors
+        ? describeOwnErrors(spec.ownErrors.statuses, named.refer(spec.ownErrors.schema))
+        : describeErrors(errorsOf(spec), named.refer(ERROR))),
     },
     security: spec.access !== 'public' ? [{ bearer: [] }] : spec.takesToken ? [{ bearer: [] }, {}] : [],
   };
@@ -127,6 +129,17 @@ function describeBody(type: InputClass): Schema {
     required: required.length > 0,
     content: { 'application/json': { schema }, 'application/x-www-form-urlencoded': { schema } },
   };
+}
+
+function describeOwnErrors(statuses: Record<string, number>, schema: Schema): Record<string, Schema> {
+  return Object.fromEntries(
+    Object.values(statuses).map((status) => {
+      const description = Object.keys(statuses)
+        .filter((code) => statuses[code] === status)
+        .join(', ');
+      return [status, { description, content: { 'application/json': { schema } } }];
+    }),
+  );
 }
 
 function describeErrors(codes: ErrorCode[], schema: Schema): Record<string, Schema> {

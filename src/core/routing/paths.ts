@@ -11,3 +11,6 @@ export function shapeOf(path: string): string {
     .toLowerCase()
     .replace(/:\w+|\{\w+\}/g, ':');
 }
+
+/** The client credentials grant, which discovery and Swagger UI point to while it is on. */
+export const TOKEN_PATH = 'auth/token';

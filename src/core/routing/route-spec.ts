@@ -11,6 +11,8 @@ export interface RouteSpec {
   platform?: 'express' | 'fastify';
   /** `token` admits any trusted issuer's principal, `user` only our own users. */
   access: 'public' | 'token' | 'user' | 'admin';
+  /** For a `user` or `admin` route that only reads, and so is open to API keys. */
+  admitsKeys?: boolean;
   /** For a public route that reads a token by itself, so that Swagger UI sends one. */
   takesToken?: boolean;
   guard?: Type<CanActivate>;
@@ -24,12 +26,18 @@ export interface RouteSpec {
   answer?: Schema;
   /** Beyond those that follow from the access and the input. */
   errors?: ErrorCode[];
+  /** For a route whose errors have another standard's form: that form, and each code's status. */
+  ownErrors?: { schema: Schema; statuses: Record<string, number> };
   /** Steps aside for a host's route of the same path. Every route since the first release does, unless it has a setting. */
   givesWay?: boolean;
   /** Does not keep the process from resting. */
   isQuiet?: boolean;
   /** Leaves the route out of the OpenAPI document. */
   isHidden?: boolean;
+}
+
+export function admitsKeys(spec: RouteSpec): boolean {
+  return spec.admitsKeys ?? spec.access === 'token';
 }
 
 export interface ControllerSpec {

@@ -32,7 +32,13 @@ import { ADMIN_ROLE } from '../users/fields.js';
 import { actorOf } from './actor.js';
 import type { Exchange } from './exchange.js';
 import { describeOperation, NamedSchemas } from './openapi.js';
-import { CONTROLLER_SPEC, ROUTE_SPEC, type ControllerSpec, type RouteSpec } from './route-spec.js';
+import {
+  admitsKeys,
+  CONTROLLER_SPEC,
+  ROUTE_SPEC,
+  type ControllerSpec,
+  type RouteSpec,
+} from './route-spec.js';
 import { RouteTable } from './route-table.js';
 
 const SETTINGS = Symbol('settings');
@@ -42,7 +48,7 @@ const METHODS = { GET: Get, POST: Post, PATCH: Patch, DELETE: Delete, ALL: All }
 
 const RULES: Record<RouteSpec['access'], Partial<AccessRule>> = {
   public: { mode: 'public' },
-  token: {},
+  token: { checksScopesItself: true },
   user: { needsLocalUser: true },
   admin: { needsLocalUser: true, roleGroups: [[ADMIN_ROLE]] },
 };
@@ -90,7 +96,11 @@ export function Route(spec: RouteSpec): MethodDecorator {
     Req()(prototype, name, 0);
     Res()(prototype, name, 1);
     METHODS[spec.method](spec.path)(prototype, name, descriptor);
-    Rule(RULES[spec.access])(prototype, name, descriptor);
+    Rule({ ...RULES[spec.access], refusesKeys: !admitsKeys(spec) && spec.access !== 'public' })(
+      prototype,
+      name,
+      descriptor,
+    );
     if (spec.guard) UseGuards(spec.guard)(prototype, name, descriptor);
     Reflect.defineMetadata(ROUTE_SPEC, spec, handler);
     document(spec, handler);

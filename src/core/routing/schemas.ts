@@ -37,11 +37,19 @@ export const GRANT = object(
   ['accessToken', 'refreshToken'],
 );
 
-export const PRINCIPAL = object('Principal', {
-  id: USER_ID,
-  username: string('ada', { nullable: true }),
-  roles: USER_PROPERTIES.roles,
-  sessionId: { ...SESSION_ID, nullable: true },
-  issuer: string('https://auth.example.com', { nullable: true }),
-  claims: ANY_OBJECT,
-});
+export const PRINCIPAL = object(
+  'Principal',
+  {
+    id: USER_ID,
+    username: string('ada', { nullable: true }),
+    roles: USER_PROPERTIES.roles,
+    sessionId: { ...SESSION_ID, nullable: true },
+    issuer: string('https://auth.example.com', { nullable: true }),
+    apiKey: {
+      ...object('PrincipalKey', { id: SESSION_ID, scopes: arrayOf(string('orders:read')) }),
+      description: 'Only for an API key.',
+    },
+    claims: ANY_OBJECT,
+  },
+  ['apiKey'],
+);

@@ -1,6 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Vault } from '../../platform/database/vault.js';
+import { uuidAtStartOf } from '../../platform/text/text.js';
 
 export const SECRET_BYTES = 16;
 const ID_BYTES = 16;
@@ -36,7 +37,7 @@ export class RefreshTokens {
     if (!timingSafeEqual(this.tag(bytes.subarray(0, BODY_BYTES)), bytes.subarray(BODY_BYTES)))
       return undefined;
     return {
-      sessionId: bytes.toString('hex', 0, ID_BYTES).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
+      sessionId: uuidAtStartOf(bytes),
       secret: bytes.subarray(ID_BYTES, ID_BYTES + SECRET_BYTES),
       generation: bytes.readUInt32BE(ID_BYTES + SECRET_BYTES),
     };

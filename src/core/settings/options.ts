@@ -15,6 +15,7 @@ export const ROUTE_GROUPS = [
   'totp',
   'passkeys',
   'social',
+  'api-keys',
   'admin',
   'discovery',
   'health',

@@ -18,13 +18,17 @@ const FRESH_SIGN_IN = 5 * MINUTE;
 
 export const PROOF_ERRORS: ErrorCode[] = ['invalid_credentials', 'reauthentication_required', 'rate_limited'];
 
-export class ProofRequest {
-  @Field(passwordField, {
+export function CurrentPassword(): PropertyDecorator {
+  return Field(passwordField, {
     optional: true,
     example: EXAMPLE_PASSWORD,
     description:
       'Required, unless the account has no password. Then its sign-in must be under 5 minutes old.',
-  })
+  });
+}
+
+export class ProofRequest {
+  @CurrentPassword()
   currentPassword?: string;
 }
 

@@ -29,6 +29,6 @@ import { SignIn } from './sign-in.js';
     WaysInModule,
   ],
   providers: [TokenIssuer, Grants, GrantDelivery, SignIn, Registration, OwnAccount, Refresh],
-  exports: [Grants, GrantDelivery, SignIn, Registration, OwnAccount, Refresh],
+  exports: [TokenIssuer, Grants, GrantDelivery, SignIn, Registration, OwnAccount, Refresh],
 })
 export class SignInModule {}

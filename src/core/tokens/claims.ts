@@ -4,6 +4,7 @@ import { isRecord, isTextList, quote } from '../../platform/text/text.js';
 import type { VerificationKey } from '../keys/verification-key.js';
 import type { Claims } from '../users/user.js';
 import { invalidToken } from './jwt.js';
+import type { Principal } from './principal.js';
 
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const NAME_CLAIMS = ['preferred_username', 'unique_name', `${SOAP}/name`, 'name'];
@@ -11,6 +12,8 @@ const ID_CLAIMS = ['sub', 'nameid', `${SOAP}/nameidentifier`];
 // Not "name" or "preferred_username": users choose those at most providers.
 const LAST_RESORT_ID_CLAIMS = ['unique_name', `${SOAP}/name`];
 const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
+
+export const API_KEY_AMR = 'apikey';
 
 const LATEST_TIME = 8.64e15;
 
@@ -92,6 +95,12 @@ export function rolesOf(payload: Claims, claim?: string): string[] {
     ? claimAt(payload, claim)
     : ROLE_CLAIMS.map((name) => payload[name]).find((value) => value !== undefined);
   return [roles].flat().filter((role) => typeof role === 'string');
+}
+
+/** Goes by `amr`, which no custom claim can replace. */
+export function apiKeyOf({ amr, sid, scope }: Claims): Principal['apiKey'] {
+  if (!Array.isArray(amr) || !amr.includes(API_KEY_AMR)) return undefined;
+  return { id: String(sid), scopes: typeof scope === 'string' ? scope.split(' ').filter(Boolean) : [] };
 }
 
 function timeOf(payload: Claims, name: 'exp' | 'nbf'): number | undefined {

@@ -11,7 +11,7 @@ import { Revocations } from '../sessions/revocations.js';
 import type { RevocationSource } from '../sessions/revoked-sessions.js';
 import { Settings } from '../settings/settings.js';
 import type { Claims } from '../users/user.js';
-import { maySign, rolesOf } from './claims.js';
+import { apiKeyOf, maySign, rolesOf } from './claims.js';
 import type { DecodedJwt } from './jwt.js';
 import { divideRoles } from './second-factor.js';
 import type { TrustedIssuer } from './trusted-issuers.js';
@@ -61,7 +61,9 @@ export class Issuers {
       isOwn: true,
       clockSkew,
       // A token from before REQUIRE_MFA_FOR named a role may still have it.
-      rolesIn: (payload) => divideRoles(rolesOf(payload), payload.amr, requireMfaFor).carried,
+      // A key has no second factor, and got its roles from a session that had.
+      rolesIn: (payload) =>
+        divideRoles(rolesOf(payload), payload.amr, apiKeyOf(payload) ? [] : requireMfaFor).carried,
       hasBareIds: true,
       revocations: this.revocations,
       keysFor: (jwt) => {

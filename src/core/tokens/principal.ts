@@ -6,8 +6,11 @@ export interface Principal {
   readonly id: string;
   readonly username: string | null;
   readonly roles: readonly string[];
+  /** Null for an API key. */
   readonly sessionId: string | null;
   readonly issuer: string | null;
+  /** Only where the caller is an API key, or a token made from one. `id` above is then its owner's. */
+  readonly apiKey?: { readonly id: string; readonly scopes: readonly string[] };
   /** The token's whole payload. */
   readonly claims: Readonly<Claims>;
 }

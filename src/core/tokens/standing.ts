@@ -7,9 +7,12 @@ import type { Principal } from './principal.js';
 
 /** What it takes to tell, at any later time, whether a verified token still counts. */
 export interface Standing extends Validity {
+  /** What it is revoked by: its session's id, or its API key's. */
   sessionId: string | null;
   epoch: number;
-  key: VerificationKey;
+  isApiKey: boolean;
+  /** What has signed it. */
+  key?: VerificationKey;
   kid?: string;
   revocations?: RevocationSource;
 }
@@ -26,15 +29,15 @@ export function standingOf(principal: Principal): Standing | undefined {
 }
 
 export function keyRefusal({ key, kid, revocations }: Standing): AuthError | undefined {
-  const isRevoked = key.isRevoked === true || (kid !== undefined && revocations?.revokedKids?.has(kid));
+  const isRevoked = key?.isRevoked === true || (kid !== undefined && revocations?.revokedKids?.has(kid));
   return isRevoked
-    ? new AuthError('token_revoked', { reason: `its key ${quote(key.kid)} was revoked` })
+    ? new AuthError('token_revoked', { reason: `its key ${quote(key?.kid)} was revoked` })
     : undefined;
 }
 
-export function sessionRefusal({ sessionId, epoch, revocations }: Standing): AuthError | undefined {
+export function sessionRefusal({ sessionId, epoch, isApiKey, revocations }: Standing): AuthError | undefined {
   if (sessionId === null || epoch >= (revocations?.sessions.minEpochOf(sessionId) ?? 0)) return undefined;
   return new AuthError('token_revoked', {
-    reason: "its session has ended, or the user's roles, claims or name have changed",
+    reason: `${isApiKey ? 'its API key was revoked' : 'its session has ended'}, or the user's roles, claims or name have changed`,
   });
 }

@@ -38,28 +38,34 @@ export class TokenIssuer {
     return { signer: await this.keyRing.signerUntil(expiresAt), issuedAt, expiresAt: new Date(expiresAt) };
   }
 
-  sign(
-    { signer, issuedAt, expiresAt }: TokenPlan,
-    user: UserEntity,
-    session: SessionEntity,
-    addedClaims?: Claims,
-  ): string {
-    const payload = {
+  sign(plan: TokenPlan, user: UserEntity, session: SessionEntity, addedClaims?: Claims): string {
+    return this.signClaims(plan, session, {
       ...user.claims,
       ...addedClaims,
-      iss: this.settings.jwtIssuer,
-      aud: this.settings.jwtAudience,
       sub: user.id,
-      iat: issuedAt,
-      nbf: issuedAt - BACKDATING / SECOND,
-      exp: expiresAt.getTime() / SECOND,
-      // The epoch tells tokens from before and after a role change apart, even within one second.
-      jti: `${session.epoch}.${randomBytes(12).toString('base64url')}`,
-      sid: session.id,
       preferred_username: user.username,
       roles: divideRoles(user.roles, session.amr, this.settings.requireMfaFor).carried,
       amr: session.amr,
       auth_time: Math.floor((session.authenticatedAt ?? session.createdAt).getTime() / SECOND),
+    });
+  }
+
+  /** `source` is what the token dies with: a session, or an API key. */
+  signClaims(
+    { signer, issuedAt, expiresAt }: TokenPlan,
+    source: { id: string; epoch: number },
+    claims: Claims,
+  ): string {
+    const payload = {
+      ...claims,
+      iss: this.settings.jwtIssuer,
+      aud: this.settings.jwtAudience,
+      iat: issuedAt,
+      nbf: issuedAt - BACKDATING / SECOND,
+      exp: expiresAt.getTime() / SECOND,
+      // The epoch tells tokens from before and after a role change apart, even within one second.
+      jti: `${source.epoch}.${randomBytes(12).toString('base64url')}`,
+      sid: source.id,
     };
     const { algorithm, kid, key } = signer;
     // As bytes: given an object, jsonwebtoken throws on a claim named like "constructor".

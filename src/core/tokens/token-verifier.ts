@@ -5,7 +5,7 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { quote } from '../../platform/text/text.js';
 import type { VerificationKey } from '../keys/verification-key.js';
-import { checkAudience, checkValidity, subjectOf, usernameOf, validityOf } from './claims.js';
+import { apiKeyOf, checkAudience, checkValidity, subjectOf, usernameOf, validityOf } from './claims.js';
 import { Issuers, type Issuer } from './issuers.js';
 import { decodeJwt, invalidToken, type DecodedJwt } from './jwt.js';
 import { JwtStrategy } from './jwt.strategy.js';
@@ -19,8 +19,15 @@ export interface Identity {
   isLocal: boolean;
 }
 
+/** Tokens that are no JWTs, known by their prefix. Both methods are called only while revocations are current. */
+export interface OpaqueTokens {
+  readonly prefix: string;
+  recall(token: string): Identity | undefined;
+  verify(token: string): Promise<Identity>;
+}
+
 interface Verified extends Identity {
-  standing: Standing;
+  standing: Standing & { key: VerificationKey };
 }
 
 export function deepFreeze<T extends object>(root: T): T {
@@ -38,6 +45,7 @@ export function deepFreeze<T extends object>(root: T): T {
 @Injectable()
 export class TokenVerifier {
   private readonly cache = new TokenCache<Verified>();
+  private opaque?: OpaqueTokens;
 
   constructor(
     private readonly issuers: Issuers,
@@ -46,6 +54,10 @@ export class TokenVerifier {
     private readonly lifecycle: Lifecycle,
     @Optional() private readonly synchronizer?: Synchronizer,
   ) {}
+
+  accept(tokens: OpaqueTokens): void {
+    this.opaque = tokens;
+  }
 
   /** Synchronous for a token seen before, which spares the request a turn of the promise queue. */
   verify(token: string): Identity | Promise<Identity> {
@@ -64,12 +76,18 @@ export class TokenVerifier {
   /** Overlooks revocation: a token killed by a change of roles must still be able to end its session. */
   verifyForLogout(token: string): Promise<Identity> {
     this.lifecycle.noteActivity();
-    return this.verifyExceptSession(token);
+    return this.opaqueOf(token) ? this.verifyAnew(token) : this.verifyExceptSession(token);
+  }
+
+  private opaqueOf(token: string): OpaqueTokens | undefined {
+    return this.opaque && token.startsWith(this.opaque.prefix) ? this.opaque : undefined;
   }
 
   private checkKnown(token: string): Identity | undefined {
     this.lifecycle.noteActivity();
     if (this.synchronizer?.freshness.isCurrent() === false) return undefined;
+    const opaque = this.opaqueOf(token);
+    if (opaque) return opaque.recall(token);
     const known = this.cache.get(token);
     const now = this.clock.now();
     const isUsable =
@@ -79,6 +97,11 @@ export class TokenVerifier {
   }
 
   private async verifyAnew(token: string): Promise<Identity> {
+    const opaque = this.opaqueOf(token);
+    if (opaque) {
+      await this.synchronizer?.freshness.untilCurrent();
+      return opaque.verify(token);
+    }
     const verified = await this.verifyExceptSession(token);
     this.cache.offer(token, verified);
     return this.checkStanding(verified, this.clock.now());
@@ -145,9 +168,11 @@ function describeToken({ payload, kid }: DecodedJwt, issuer: Issuer, key: Verifi
   const subject = subjectOf(payload, issuer.isOwn);
   const sessionId = typeof payload.sid === 'string' ? payload.sid : null;
   const epoch = Number(/^(\d{1,9})\./.exec(typeof payload.jti === 'string' ? payload.jti : '')?.[1] ?? 0);
+  const apiKey = apiKeyOf(payload);
   const standing = {
     sessionId,
     epoch,
+    isApiKey: apiKey !== undefined,
     key,
     kid: kid ?? key.kid,
     revocations: issuer.revocations,
@@ -158,8 +183,9 @@ function describeToken({ payload, kid }: DecodedJwt, issuer: Issuer, key: Verifi
     id: issuer.hasBareIds ? subject : `${issuer.issuer ?? ''}#${subject}`,
     username: usernameOf(payload, issuer.usernameClaim),
     roles: issuer.rolesIn(payload),
-    sessionId,
+    sessionId: apiKey ? null : sessionId,
     issuer: issuer.issuer,
+    ...(apiKey && { apiKey }),
     claims: payload,
   };
   return { principal: deepFreeze(withStanding(principal, standing)), isLocal: issuer.isOwn, standing };

@@ -38,10 +38,13 @@ type ChangeListener = (
   actor: Actor,
 ) => Promise<void>;
 
+type RemovalListener = (transaction: Transaction, user: UserEntity) => Promise<void>;
+
 /** Reads and writes users. A change also does what must follow from it: revocation and the audit row. */
 @Injectable()
 export class UserStore {
   private readonly listeners: ChangeListener[] = [];
+  private readonly removalListeners: RemovalListener[] = [];
   private readonly unannounced = new WeakSet<UserEntity>();
 
   constructor(
@@ -55,6 +58,11 @@ export class UserStore {
 
   onChange(listener: ChangeListener): void {
     this.listeners.push(listener);
+  }
+
+  /** Runs in the transaction of a deletion, before the row goes. */
+  onRemove(listener: RemovalListener): void {
+    this.removalListeners.push(listener);
   }
 
   async findById(id: string): Promise<UserEntity | null> {
@@ -234,6 +242,7 @@ export class UserStore {
     if (isActiveAdmin(user)) await this.assertAnotherAdmin(transaction, user);
     await this.hooks.deleting(transaction, user);
     await this.sessions.endAll(transaction, user.id);
+    for (const listener of this.removalListeners) await listener(transaction, user);
     try {
       await transaction.repository(UserEntity).delete({ id: user.id });
       await transaction.checkDeferredConstraints();

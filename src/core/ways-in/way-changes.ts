@@ -59,8 +59,8 @@ export class WayChanges {
     const leaving = held.find((holding) => holding.key === key);
     if (!leaving) return false;
     if (
-      opensAlone(leaving.way) &&
-      !held.some((other) => other !== leaving && other.isUsable && opensAlone(other.way))
+      opensSessions(leaving.way) &&
+      !held.some((other) => other !== leaving && other.isUsable && opensSessions(other.way))
     )
       throw new AuthError('last_sign_in_method');
     await this.remove(transaction, user, leaving, { actor, ownSessionId: sessionId });
@@ -157,4 +157,8 @@ export class WayChanges {
 
 function opensAlone({ factor }: WayIn): boolean {
   return factor !== 'second';
+}
+
+function opensSessions(way: WayIn): boolean {
+  return opensAlone(way) && !way.isForPrograms;
 }

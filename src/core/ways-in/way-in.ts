@@ -46,6 +46,8 @@ export interface WayIn {
 
   /** What it puts into `amr`. */
   readonly amr: string;
+  /** True for what opens no session, and so cannot be a person's last way in. */
+  readonly isForPrograms?: boolean;
   /** Whether a reset gives it a new value, and so need not remove it. */
   readonly isReplacedByReset?: boolean;
 

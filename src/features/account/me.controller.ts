@@ -3,7 +3,7 @@ import { Route, Routes } from '../../core/routing/route.js';
 import { USER } from '../../core/routing/schemas.js';
 import { Settings } from '../../core/settings/settings.js';
 import { OwnAccount, PROOF_ERRORS, ProofRequest } from '../../core/sign-in/own-account.js';
-import { toOwnUser } from '../../core/users/user-rules.js';
+import { toOwnUser, toUser } from '../../core/users/user-rules.js';
 import { UserStore } from '../../core/users/user-store.js';
 import type { OwnUser } from '../../core/users/user.js';
 import { Cookies } from '../../platform/http/cookies.js';
@@ -21,12 +21,14 @@ export class MeController {
     method: 'GET',
     path: 'users/me',
     access: 'user',
+    admitsKeys: true,
     summary: 'Get the signed-in user',
     status: 200,
     answer: USER,
   })
   async getMe({ principal }: Exchange): Promise<OwnUser> {
-    return toOwnUser(await this.account.load(principal), principal.claims.amr, this.settings);
+    const user = await this.account.load(principal);
+    return principal.apiKey ? toUser(user) : toOwnUser(user, principal.claims.amr, this.settings);
   }
 
   @Route({

@@ -40,6 +40,7 @@ export class AuditController {
     method: 'GET',
     path: 'admin/audit',
     access: 'admin',
+    admitsKeys: true,
     summary: 'Read the audit log, newest first',
     query: AuditQuery,
     status: 200,

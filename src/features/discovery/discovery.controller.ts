@@ -1,6 +1,7 @@
 import { KeyRing } from '../../core/keys/key-ring.js';
 import type { Exchange } from '../../core/routing/exchange.js';
 import { ANY_OBJECT, arrayOf, object, string } from '../../core/routing/openapi.js';
+import { TOKEN_PATH } from '../../core/routing/paths.js';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { Route, Routes } from '../../core/routing/route.js';
 import { FEED_PATH } from '../../core/sessions/feed-page.js';
@@ -47,7 +48,7 @@ export class DiscoveryController {
     access: 'public',
     summary: 'Find the issuer and its keys',
     description:
-      'Enough for a service that verifies tokens. Latchkey is no OpenID provider, and claims no endpoint of one.',
+      'Enough for a service that verifies tokens. Latchkey is no OpenID provider, and has a token endpoint only for API keys.',
     status: 200,
     answer: object(
       'Discovery',
@@ -56,8 +57,16 @@ export class DiscoveryController {
         jwks_uri: string('https://auth.example.com/.well-known/jwks.json'),
         id_token_signing_alg_values_supported: arrayOf(string('RS256')),
         revocation_feed_uri: string('https://auth.example.com/auth/revocations'),
+        token_endpoint: string('https://auth.example.com/auth/token'),
+        grant_types_supported: arrayOf(string('client_credentials')),
+        token_endpoint_auth_methods_supported: arrayOf(string('client_secret_basic')),
       },
-      ['revocation_feed_uri'],
+      [
+        'revocation_feed_uri',
+        'token_endpoint',
+        'grant_types_supported',
+        'token_endpoint_auth_methods_supported',
+      ],
     ),
   })
   getConfiguration(): object {
@@ -70,6 +79,11 @@ export class DiscoveryController {
       jwks_uri: this.routes.urlOf(JWKS_PATH),
       id_token_signing_alg_values_supported: [...algorithms],
       revocation_feed_uri: this.routes.has('GET', FEED_PATH) ? this.routes.urlOf(FEED_PATH) : undefined,
+      ...(this.routes.has('POST', TOKEN_PATH) && {
+        token_endpoint: this.routes.urlOf(TOKEN_PATH),
+        grant_types_supported: ['client_credentials'],
+        token_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post'],
+      }),
     };
   }
 }

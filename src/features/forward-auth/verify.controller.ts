@@ -1,4 +1,5 @@
 import { demandRoles, Policies } from '../../core/access/policies.js';
+import { demandScopes } from '../../core/access/scopes.js';
 import type { Exchange } from '../../core/routing/exchange.js';
 import type { RouteSpec } from '../../core/routing/route-spec.js';
 import { Route, Routes } from '../../core/routing/route.js';
@@ -34,6 +35,12 @@ class VerifyQuery {
 
   @Field(namesField, { optional: true })
   policy?: string[];
+
+  @Field(namesField, {
+    optional: true,
+    description: 'Like role, but demanded of an API key alone. A key that has scopes is refused without it.',
+  })
+  scope?: string[];
 }
 
 /** Always all four and never empty, so that a proxy which copies them overwrites whatever the client sent. */
@@ -131,24 +138,31 @@ export class VerifyController {
   /** A slash too many in a proxy's settings must not switch its `?role=` off. */
   private async admitBelow(principal: Principal, exchange: Exchange): Promise<Principal> {
     const { request, response } = exchange;
-    if (!/\/auth\/(verify|forward)\/*$/i.test(pathOf(request))) return announce(principal, response);
-    return this.admit(principal, {
-      ...exchange,
-      query: parseInput(VerifyQuery, groupFields(queryOf(request))),
-    });
+    const isBare = /\/auth\/(verify|forward)\/*$/i.test(pathOf(request));
+    if (isBare)
+      return this.admit(principal, {
+        ...exchange,
+        query: parseInput(VerifyQuery, groupFields(queryOf(request))),
+      });
+    demandScopes(principal, []);
+    return announce(principal, response);
   }
 
   private async admit(
     principal: Principal,
-    { query: { role = [], policy = [] }, request, response }: Exchange<unknown, VerifyQuery>,
+    { query: { role = [], policy = [], scope = [] }, request, response }: Exchange<unknown, VerifyQuery>,
   ): Promise<Principal> {
     // Ignored like any unknown name, this slip in a proxy's configuration would let everyone in.
     const plural = [...queryOf(request).keys()].find((name) =>
-      /^(roles|policies)\b|^(role|policy)\[/i.test(name),
+      /^(roles|policies|scopes)\b|^(role|policy|scope)\[/i.test(name),
     );
-    if (plural) throw invalidField(plural, 'is not read; write role= or policy=, once for each');
+    if (plural) throw invalidField(plural, 'is not read; write role=, policy= or scope=, once for each');
     if (!policy.every((name) => this.policies.has(name)))
       throw invalidField('policy', 'is not a known policy');
+    demandScopes(
+      principal,
+      scope.map((group) => group.split(',')),
+    );
     demandRoles(
       principal,
       role.map((group) => group.split(',')),

@@ -98,7 +98,7 @@ export class RecoveryController {
   private async signedInAs(request: HttpRequest): Promise<string | undefined> {
     try {
       const identity = await this.authenticator.identify(request, {});
-      return identity?.isLocal ? identity.principal.id : undefined;
+      return identity?.isLocal && !identity.principal.apiKey ? identity.principal.id : undefined;
     } catch (error) {
       // The link is enough by itself, whatever is wrong with the token.
       if (error instanceof AuthError && error.code !== 'unavailable') return undefined;

@@ -14,6 +14,7 @@ import { Retries1797552000006 } from './migrations/1797552000006-retries.js';
 import { Passkeys1797552000007 } from './migrations/1797552000007-passkeys.js';
 import { EmailCodes1797552000008 } from './migrations/1797552000008-email-codes.js';
 import { ProviderGrants1797552000009 } from './migrations/1797552000009-provider-grants.js';
+import { ApiKeys1797552000010 } from './migrations/1797552000010-api-keys.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -28,6 +29,7 @@ const MIGRATIONS = [
   Passkeys1797552000007,
   EmailCodes1797552000008,
   ProviderGrants1797552000009,
+  ApiKeys1797552000010,
 ];
 const MIN_POSTGRES = 140000;
 

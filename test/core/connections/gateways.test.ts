@@ -4,7 +4,8 @@ import { interval, map } from 'rxjs';
 import { io } from 'socket.io-client';
 import WebSocket from 'ws';
 import { SessionWatch } from '../../../dist/core/connections/session-watch.js';
-import { CurrentUser, Public, Roles } from '../../../dist/index.js';
+import { CurrentUser, Public, Roles, Scopes } from '../../../dist/index.js';
+import { createKey } from '../../support/api-keys.ts';
 import { cleanUp } from '../../support/cleanup.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { HOUR, startServer } from '../../support/server.ts';
@@ -59,6 +60,9 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
   }
   @at('chat')
   class Chat extends Base {
+    @Scopes('chat') @SubscribeMessage('say') say() {
+      return { event: 'answer', data: 'said' };
+    }
     handleConnection(client) {
       greeted.push(client.user?.username);
     }
@@ -87,11 +91,27 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
   const prepare = (app) => kind === 'ws' && app.useWebSocketAdapter(new WsAdapter(app));
   beforeEach(async () => {
     greeted.length = 0;
-    server = await startServer();
+    server = await startServer({ apiKeys: true });
     host = await startHostBeside(server, { providers: [Chat, Staff, Lobby, Mixed] }, { prepare });
   });
   const open = (name, me?, headers?) => clients[kind](`${host.origin}/${name}`, me?.token, headers);
   const isIdle = () => eventually(() => expect(host.app.get(SessionWatch).size).toBe(0));
+
+  test('an API key connects where its scope is named, is held to it in each message, and is closed when revoked', async () => {
+    const me = await server.signUp();
+    const [key, other] = [
+      await createKey(server, me, { scopes: ['chat'] }),
+      await createKey(server, me, { scopes: ['other'] }),
+    ];
+    const socket = await open('chat', key);
+    expect([await ask(socket, 'say'), await ask(socket, 'who'), (await open('chat', other)).ending]).toEqual([
+      'said',
+      'forbidden',
+      'forbidden',
+    ]);
+    await server.delete(`/users/me/api-keys/${key.id}`, undefined, me);
+    await eventually(() => expect(socket.ending).toBe('token_revoked'));
+  });
 
   test('a gateway that is guarded as a whole refuses to connect, and one with @Public does not', async () => {
     const me = await server.signUp();

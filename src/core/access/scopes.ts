@@ -1,0 +1,27 @@
+import { AuthError } from '../../platform/errors/auth-error.js';
+import type { Principal } from '../tokens/principal.js';
+
+/** RFC 6749's syntax, less the comma that separates them in a query. */
+export const SCOPE = /^[!#-+\--[\]-~]{1,100}$/;
+
+/** A session passes. A key needs a scope of each group; if it has scopes, one of them must be named, in a group or in `alsoNamed`. */
+export function scopeRefusal(
+  { apiKey }: Principal,
+  groups: string[][],
+  alsoNamed: string[] = [],
+): AuthError | undefined {
+  if (!apiKey) return undefined;
+  const holdsOne = (scopes: string[]): boolean => scopes.some((scope) => apiKey.scopes.includes(scope));
+  const lacking = groups.find((group) => !holdsOne(group));
+  if (lacking)
+    return new AuthError('forbidden', {
+      message: `An API key needs the scope ${lacking.join(' or ')} here.`,
+    });
+  if (groups.length > 0 || apiKey.scopes.length === 0 || holdsOne(alsoNamed)) return undefined;
+  return new AuthError('forbidden', { message: 'This API key opens only what names one of its scopes.' });
+}
+
+export function demandScopes(principal: Principal, groups: string[][]): void {
+  const refusal = scopeRefusal(principal, groups);
+  if (refusal) throw refusal;
+}

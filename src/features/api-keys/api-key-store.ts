@@ -1,0 +1,75 @@
+import { Injectable } from '@nestjs/common';
+import { ENDED, Revocations } from '../../core/sessions/revocations.js';
+import type { UserEntity } from '../../core/users/user.entity.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { UUID } from '../../platform/text/text.js';
+import { ApiKeyEntity } from './api-key.entity.js';
+
+/** A key with what it takes from its owner, as of one moment. */
+export type HeldKey = Pick<
+  ApiKeyEntity,
+  'id' | 'hash' | 'roles' | 'scopes' | 'givenWithMfa' | 'epoch' | 'expiresAt'
+> & {
+  owner: Pick<UserEntity, 'id' | 'username' | 'roles' | 'claims' | 'disabled'>;
+};
+
+const removal = (condition: string): string =>
+  `DELETE FROM latchkey.api_keys WHERE ${condition} RETURNING id, ${ENDED} AS min_epoch, access_expires_at`;
+const NEXT_EPOCH =
+  'UPDATE latchkey.api_keys SET epoch = epoch + 1 WHERE user_id = $1 RETURNING id, epoch AS min_epoch, access_expires_at';
+
+/** Keys are revoked as sessions are, under their own ids, so replicas and followers need nothing new. The owner is locked first. */
+@Injectable()
+export class ApiKeyStore {
+  constructor(private readonly revocations: Revocations) {}
+
+  /** Without a user, everyone's. */
+  of(database: Queryable, userId?: string): Promise<ApiKeyEntity[]> {
+    return database
+      .repository(ApiKeyEntity)
+      .find({ where: userId === undefined ? {} : { userId }, order: { createdAt: 'ASC', id: 'ASC' } });
+  }
+
+  async find(database: Queryable, id: string): Promise<ApiKeyEntity | null> {
+    return UUID.test(id) ? database.repository(ApiKeyEntity).findOneBy({ id }) : null;
+  }
+
+  async withOwner(database: Queryable, id: string): Promise<HeldKey | undefined> {
+    const [key] = await database.rows<HeldKey>(
+      `SELECT k.id, hash, k.roles, scopes, given_with_mfa AS "givenWithMfa", epoch, expires_at AS "expiresAt",
+         json_build_object('id', u.id, 'username', username, 'roles', u.roles, 'claims', claims, 'disabled', disabled) AS owner
+       FROM latchkey.api_keys k JOIN latchkey.users u ON u.id = user_id WHERE k.id = $1`,
+      [id],
+    );
+    return key;
+  }
+
+  async remove(transaction: Transaction, id: string): Promise<void> {
+    await this.revocations.revoke(transaction, removal('id = $1'), [id]);
+  }
+
+  async removeAll(transaction: Transaction, userId: string): Promise<void> {
+    await this.revocations.revoke(transaction, removal('user_id = $1'), [userId]);
+  }
+
+  async outdate(transaction: Transaction, userId: string): Promise<void> {
+    await this.revocations.revoke(transaction, NEXT_EPOCH, [userId]);
+  }
+
+  async noteToken(transaction: Transaction, id: string, expiresAt: Date): Promise<void> {
+    await transaction.rows(
+      'UPDATE latchkey.api_keys SET access_expires_at = greatest(access_expires_at, $2) WHERE id = $1',
+      [id, expiresAt],
+    );
+  }
+
+  /** Passes over locked rows, so that it can hold up no revocation by a deadlock. */
+  async noteUses(database: Queryable, uses: [id: string, time: number][]): Promise<void> {
+    await database.rows(
+      `UPDATE latchkey.api_keys k SET last_used_at = greatest(last_used_at, used.time)
+       FROM unnest($1::uuid[], $2::timestamptz[]) AS used (id, time)
+       WHERE k.id = used.id AND k.id IN (SELECT id FROM latchkey.api_keys WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED)`,
+      [uses.map(([id]) => id), uses.map(([, time]) => new Date(time))],
+    );
+  }
+}

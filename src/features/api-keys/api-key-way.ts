@@ -1,0 +1,79 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Injectable } from '@nestjs/common';
+import { AuditLog } from '../../core/audit/audit-log.js';
+import { RouteTable } from '../../core/routing/route-table.js';
+import { API_KEY_AMR } from '../../core/tokens/claims.js';
+import { UserStore } from '../../core/users/user-store.js';
+import type { UserEntity } from '../../core/users/user.entity.js';
+import type { Transfer } from '../../core/ways-in/transfer.js';
+import type { Credential, Removal, WayIn } from '../../core/ways-in/way-in.js';
+import { WaysIn } from '../../core/ways-in/ways-in.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { ApiKeySettings } from './api-key-settings.js';
+import { ApiKeyStore } from './api-key-store.js';
+import { ApiKeyEntity } from './api-key.entity.js';
+
+const TAKEN_FROM_OWNER = ['username', 'roles', 'claims', 'disabled'] as const;
+
+@Injectable()
+export class ApiKeyWay implements WayIn {
+  readonly kind = 'apiKey';
+  readonly factor = 'first';
+  readonly amr = API_KEY_AMR;
+  readonly isForPrograms = true;
+
+  constructor(
+    private readonly store: ApiKeyStore,
+    private readonly audit: AuditLog,
+    private readonly routes: RouteTable,
+    private readonly settings: ApiKeySettings,
+    private readonly clock: Clock,
+    waysIn: WaysIn,
+    users: UserStore,
+  ) {
+    waysIn.add(this);
+    // Also while keys are off here: a command may lack the setting that the servers have.
+    users.onChange(async (transaction, before, after) => {
+      if (TAKEN_FROM_OWNER.some((name) => !isDeepStrictEqual(before[name], after[name])))
+        await store.outdate(transaction, after.id);
+    });
+    users.onRemove((transaction, { id }) => store.removeAll(transaction, id));
+  }
+
+  describe(): string {
+    return 'an API key';
+  }
+
+  async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
+    return (await this.store.of(database, user.id)).map(
+      ({ id, name, createdAt, expiresAt, survivesReset }) => ({
+        id,
+        label: name,
+        createdAt,
+        isUsable: this.settings.apiKeys && (expiresAt === null || expiresAt > this.clock.date()),
+        survivesReset: survivesReset && user.emailVerified,
+      }),
+    );
+  }
+
+  async remove(transaction: Transaction, user: UserEntity, { id = '', actor }: Removal): Promise<void> {
+    await this.store.remove(transaction, id);
+    await this.audit.record(transaction, 'api_key_revoked', user.id, actor, { keyId: id });
+  }
+
+  async setSurvivesReset(transaction: Transaction, userId: string, survivesReset: boolean): Promise<void> {
+    await transaction.repository(ApiKeyEntity).update({ userId }, { survivesReset });
+  }
+
+  describeForPage(): object {
+    return {
+      apiKeys: this.routes.has('GET', 'users/me/api-keys'),
+      adminApiKeys: this.routes.has('GET', 'admin/users/:id/api-keys'),
+    };
+  }
+
+  async transfer(): Promise<Transfer> {
+    return (await import('./api-key-transfer.js')).apiKeyTransfer;
+  }
+}

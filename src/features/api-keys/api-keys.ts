@@ -1,0 +1,136 @@
+import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { AuditLog, type Actor } from '../../core/audit/audit-log.js';
+import { divideRoles, showsSecondFactor } from '../../core/tokens/second-factor.js';
+import { UserAdmin } from '../../core/users/user-admin.js';
+import type { UserEntity } from '../../core/users/user.entity.js';
+import { WayChanges } from '../../core/ways-in/way-changes.js';
+import { WayNotices } from '../../core/ways-in/way-notices.js';
+import { keyOf } from '../../core/ways-in/ways-in.js';
+import { Database, type Transaction } from '../../platform/database/database.js';
+import { AuthError } from '../../platform/errors/auth-error.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { sha256 } from '../../platform/text/digest.js';
+import { quote } from '../../platform/text/text.js';
+import { ApiKeySettings } from './api-key-settings.js';
+import { ApiKeyStore } from './api-key-store.js';
+import { ApiKeyWay } from './api-key-way.js';
+import { ApiKeyEntity } from './api-key.entity.js';
+import { lifetimeOf, type NewKeyRequest } from './inputs.js';
+import { KeyFormat } from './key-format.js';
+import { KeyUses } from './key-uses.js';
+
+const MAX_KEYS = 1000;
+
+export type ListedKey = Pick<
+  ApiKeyEntity,
+  'id' | 'userId' | 'name' | 'ending' | 'roles' | 'scopes' | 'createdAt' | 'expiresAt' | 'lastUsedAt'
+>;
+
+function toListed({
+  id,
+  userId,
+  name,
+  ending,
+  roles,
+  scopes,
+  createdAt,
+  expiresAt,
+  lastUsedAt,
+}: ApiKeyEntity): ListedKey {
+  return { id, userId, name, ending, roles, scopes, createdAt, expiresAt, lastUsedAt };
+}
+
+export function noSuchKey(): AuthError {
+  return new AuthError('not_found', { message: 'There is no such API key.' });
+}
+
+/** Making, listing and revoking keys: what their owners, admins and the command line share. */
+@Injectable()
+export class ApiKeys {
+  constructor(
+    private readonly database: Database,
+    private readonly store: ApiKeyStore,
+    private readonly format: KeyFormat,
+    private readonly uses: KeyUses,
+    private readonly way: ApiKeyWay,
+    private readonly changes: WayChanges,
+    private readonly notices: WayNotices,
+    private readonly admin: UserAdmin,
+    private readonly audit: AuditLog,
+    private readonly settings: ApiKeySettings,
+    private readonly clock: Clock,
+  ) {}
+
+  /** `owner` is locked. `amr` is that of the session that asks. */
+  async create(
+    transaction: Transaction,
+    owner: UserEntity,
+    request: NewKeyRequest,
+    amr: unknown,
+    actor: Actor,
+  ): Promise<ListedKey & { key: string }> {
+    const [roles = [], scopes = []] = [request.roles, request.scopes].map((names) => [...new Set(names)]);
+    this.assertMayGive(roles, owner, amr);
+    if ((await transaction.repository(ApiKeyEntity).count({ where: { userId: owner.id } })) >= MAX_KEYS)
+      throw new AuthError('limit_reached', {
+        message: `An account can have ${MAX_KEYS} API keys. Revoke one first.`,
+      });
+    const [id, lifetime] = [randomUUID(), lifetimeOf(request)];
+    const key = this.format.newKey(id);
+    const row: ApiKeyEntity = {
+      id,
+      userId: owner.id,
+      hash: sha256(key),
+      ending: key.slice(-4),
+      name: request.name,
+      roles,
+      scopes,
+      givenWithMfa: showsSecondFactor(amr),
+      survivesReset: owner.emailVerified,
+      epoch: 0,
+      createdAt: this.clock.date(),
+      expiresAt: lifetime === undefined ? null : this.clock.date(lifetime),
+      lastUsedAt: null,
+      accessExpiresAt: null,
+    };
+    await transaction.repository(ApiKeyEntity).insert(row);
+    await this.audit.record(transaction, 'api_key_created', owner.id, actor, {
+      keyId: id,
+      name: row.name,
+      roles,
+      scopes,
+    });
+    await this.notices.tell(transaction, owner, 'Added', { way: this.way, id }, actor);
+    return { ...toListed(row), key };
+  }
+
+  /** Without a user, everyone's. */
+  async list(userId?: string): Promise<ListedKey[]> {
+    await this.uses.write();
+    return (await this.store.of(this.database, userId)).map(toListed);
+  }
+
+  /** For an admin. With `userId`, the key must be that user's. */
+  async revoke(id: string, actor: Actor, userId?: string): Promise<void> {
+    const key = await this.store.find(this.database, id);
+    if (!key || key.userId !== (userId ?? key.userId)) throw noSuchKey();
+    await this.admin.withUser(key.userId, async (transaction, owner) => {
+      if (!(await this.changes.removeByKey(transaction, owner, keyOf(this.way, key.id), actor)))
+        throw noSuchKey();
+    });
+  }
+
+  private assertMayGive(roles: string[], owner: UserEntity, amr: unknown): void {
+    const foreign = roles.find((role) => !owner.roles.includes(role));
+    if (foreign !== undefined)
+      throw new AuthError('forbidden', {
+        message: `The key's owner does not have the role ${quote(foreign)}.`,
+      });
+    const [withheld] = divideRoles(roles, amr, this.settings.requireMfaFor).withheld;
+    if (withheld !== undefined)
+      throw new AuthError('forbidden', {
+        message: `Only a session with a second factor can give the role ${quote(withheld)}.`,
+      });
+  }
+}

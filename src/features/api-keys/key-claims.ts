@@ -1,0 +1,24 @@
+import type { Settings } from '../../core/settings/settings.js';
+import { API_KEY_AMR } from '../../core/tokens/claims.js';
+import { divideRoles, MFA } from '../../core/tokens/second-factor.js';
+import type { Claims } from '../../core/users/user.js';
+import type { HeldKey } from './api-key-store.js';
+
+/** What a key says of itself, also in a token made from it. `scopes` may be fewer than its own. */
+export function claimsOfKey(
+  { id, roles, givenWithMfa, owner }: HeldKey,
+  scopes: string[],
+  { requireMfaFor }: Settings,
+): Claims & { roles: string[] } {
+  const kept = roles.filter((role) => owner.roles.includes(role));
+  return {
+    ...owner.claims,
+    sub: owner.id,
+    preferred_username: owner.username,
+    roles: divideRoles(kept, givenWithMfa ? [MFA] : [], requireMfaFor).carried,
+    amr: [API_KEY_AMR],
+    auth_time: undefined,
+    client_id: id,
+    scope: scopes.length > 0 ? scopes.join(' ') : undefined,
+  };
+}

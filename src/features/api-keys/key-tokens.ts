@@ -1,0 +1,70 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Injectable } from '@nestjs/common';
+import { ExtensionResolver } from '../../core/hooks/extension-resolver.js';
+import { TokenIssuer } from '../../core/tokens/token-issuer.js';
+import { TokenVerifier } from '../../core/tokens/token-verifier.js';
+import { toUser } from '../../core/users/user-rules.js';
+import { UserStore } from '../../core/users/user-store.js';
+import { Database } from '../../platform/database/database.js';
+import { AuthError } from '../../platform/errors/auth-error.js';
+import { SECOND } from '../../platform/runtime/clock.js';
+import { ApiKeySettings } from './api-key-settings.js';
+import { ApiKeyStore } from './api-key-store.js';
+import { claimsOfKey } from './key-claims.js';
+import { KEY_PREFIX } from './key-format.js';
+import { OAuthError } from './oauth-error.js';
+
+/** Makes the short JWTs of a key, which die with it. */
+@Injectable()
+export class KeyTokens {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UserStore,
+    private readonly store: ApiKeyStore,
+    private readonly verifier: TokenVerifier,
+    private readonly issuer: TokenIssuer,
+    private readonly extensions: ExtensionResolver,
+    private readonly settings: ApiKeySettings,
+  ) {}
+
+  /** `wanted` narrows the key's scopes. */
+  async issue(id: string, key: string, wanted: string[] | undefined): Promise<object> {
+    const principal = key.startsWith(KEY_PREFIX) ? (await this.verifier.verify(key)).principal : undefined;
+    if (principal?.apiKey?.id !== id)
+      throw new OAuthError('invalid_client', "Send the key's id as client_id, and the key as client_secret.");
+    const scopes = wanted ?? [...principal.apiKey.scopes];
+    if (!scopes.every((scope) => principal.apiKey?.scopes.includes(scope)))
+      throw new OAuthError('invalid_scope', 'The key does not have every scope that is asked for.');
+
+    const { events } = this.extensions;
+    const seen = events.onTokenIssuing ? await this.users.findById(principal.id) : null;
+    const added = seen ? await events.onTokenIssuing?.({ user: toUser(seen) }) : undefined;
+    const plan = await this.issuer.plan();
+    // Under the owner's lock, so that no token is made from values that a parallel change has replaced.
+    return this.database.transaction(async (transaction) => {
+      const owner = await this.users.lock(transaction, principal.id);
+      const held = await this.store.withOwner(transaction, id);
+      if (!owner || !held || owner.disabled)
+        throw new OAuthError('invalid_client', 'The API key was revoked.');
+      if (seen && !isDeepStrictEqual(toUser(seen), toUser(owner)))
+        throw new AuthError('unavailable', { reason: 'the user changed while onTokenIssuing ran' });
+      const exp = Math.floor(
+        Math.min(plan.expiresAt.getTime(), held.expiresAt?.getTime() ?? Infinity) / SECOND,
+      );
+      if (exp <= plan.issuedAt) throw new OAuthError('invalid_client', 'The API key has expired.');
+      const expiresAt = new Date(exp * SECOND);
+      await this.store.noteToken(transaction, id, expiresAt);
+      const claims = claimsOfKey(
+        { ...held, owner: { ...owner, claims: { ...owner.claims, ...added } } },
+        scopes,
+        this.settings,
+      );
+      return {
+        access_token: this.issuer.signClaims({ ...plan, expiresAt }, held, claims),
+        token_type: 'Bearer',
+        expires_in: exp - plan.issuedAt,
+        scope: claims.scope,
+      };
+    });
+  }
+}

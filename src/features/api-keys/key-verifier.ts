@@ -1,0 +1,145 @@
+import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import { ENDED, Revocations } from '../../core/sessions/revocations.js';
+import { invalidToken } from '../../core/tokens/jwt.js';
+import { withStanding } from '../../core/tokens/standing.js';
+import {
+  deepFreeze,
+  TokenVerifier,
+  type Identity,
+  type OpaqueTokens,
+} from '../../core/tokens/token-verifier.js';
+import { Database } from '../../platform/database/database.js';
+import { AuthError } from '../../platform/errors/auth-error.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { sha256 } from '../../platform/text/digest.js';
+import { ApiKeySettings } from './api-key-settings.js';
+import { ApiKeyStore, type HeldKey } from './api-key-store.js';
+import { claimsOfKey } from './key-claims.js';
+import { KEY_PREFIX, KeyFormat } from './key-format.js';
+import { KeyUses } from './key-uses.js';
+
+const MAX_REMEMBERED = 50_000;
+const MAX_READS = 3;
+
+/** What the database said of a key. It holds until a revocation names the key. */
+interface Verdict {
+  id: string;
+  epoch: number;
+  longGaps: number;
+  expiresAt: number;
+  /** Absent for a key that is revoked, or whose owner is disabled. */
+  identity?: Identity;
+}
+
+function revoked(): AuthError {
+  return new AuthError('token_revoked', {
+    message: 'The API key was revoked.',
+    reason: 'the API key was revoked, or its owner is disabled or gone',
+  });
+}
+
+/** Decides whether an API key is good. It reads each key once, and again only after a change to it or its owner. */
+@Injectable()
+export class KeyVerifier implements OpaqueTokens {
+  readonly prefix = KEY_PREFIX;
+  private readonly keysById = new Map<string, string>();
+  private readonly reading = new Map<string, Promise<Verdict>>();
+  private readonly verdicts = new LRUCache<string, Verdict>({
+    maxSize: MAX_REMEMBERED,
+    sizeCalculation: () => 1,
+    dispose: ({ id }) => this.keysById.delete(id),
+  });
+
+  constructor(
+    private readonly database: Database,
+    private readonly store: ApiKeyStore,
+    private readonly format: KeyFormat,
+    private readonly uses: KeyUses,
+    private readonly revocations: Revocations,
+    private readonly settings: ApiKeySettings,
+    private readonly clock: Clock,
+    tokens: TokenVerifier,
+  ) {
+    if (!settings.apiKeys) return;
+    tokens.accept(this);
+    // At once, because the record of a revocation is forgotten long before a key expires.
+    revocations.sessions.onRevoked((id) => this.verdicts.delete(this.keysById.get(id) ?? ''));
+  }
+
+  recall(key: string): Identity | undefined {
+    const verdict = this.verdicts.get(key);
+    return verdict?.longGaps === this.revocations.freshness.longGaps ? this.admit(verdict) : undefined;
+  }
+
+  async verify(key: string): Promise<Identity> {
+    const known = this.recall(key);
+    if (known) return known;
+    const id = this.format.idOf(key);
+    if (id === undefined)
+      throw new AuthError('token_invalid', {
+        message: 'The API key is not valid.',
+        reason: 'the API key is damaged, or was not made here',
+      });
+    for (let read = 0; read < MAX_READS && this.revocations.sessions.minEpochOf(id) !== ENDED; read++) {
+      const reading = this.reading.get(key) ?? this.read(id, key).finally(() => this.reading.delete(key));
+      this.reading.set(key, reading);
+      const verdict = await reading;
+      if (this.isCurrent(verdict)) return this.admit(verdict);
+    }
+    throw revoked();
+  }
+
+  private admit({ id, identity, expiresAt }: Verdict): Identity {
+    if (!identity) throw revoked();
+    const now = this.clock.now();
+    if (now >= expiresAt) throw new AuthError('token_expired', { message: 'The API key has expired.' });
+    this.uses.note(id, now);
+    return identity;
+  }
+
+  /** A revocation may have overtaken the read. */
+  private isCurrent({ id, epoch }: Verdict): boolean {
+    return epoch >= this.revocations.sessions.minEpochOf(id);
+  }
+
+  private async read(id: string, key: string): Promise<Verdict> {
+    const { longGaps } = this.revocations.freshness;
+    const held = await this.store.withOwner(this.database, id);
+    if (held && !held.hash.equals(sha256(key))) throw invalidToken("the API key's secret is wrong");
+    const expiresAt = held?.expiresAt?.getTime() ?? Infinity;
+    const identity = held?.owner.disabled === false ? this.identityOf(held, expiresAt) : undefined;
+    const verdict = { id, epoch: held?.epoch ?? ENDED, longGaps, expiresAt, identity };
+    if (this.isCurrent(verdict)) {
+      // A copy, because a slice would keep the whole header that it came from alive.
+      const copy = Buffer.from(key).toString();
+      this.verdicts.set(copy, verdict);
+      this.keysById.set(id, copy);
+    }
+    return verdict;
+  }
+
+  private identityOf(held: HeldKey, expiresAt: number): Identity {
+    const { id, epoch, scopes, owner } = held;
+    const { jwtIssuer: issuer, jwtAudience: aud } = this.settings;
+    const claims = { ...claimsOfKey(held, scopes, this.settings), iss: issuer, aud };
+    const principal = {
+      id: owner.id,
+      username: owner.username,
+      roles: claims.roles,
+      sessionId: null,
+      issuer,
+      apiKey: { id, scopes },
+      claims,
+    };
+    const standing = {
+      sessionId: id,
+      epoch,
+      isApiKey: true,
+      revocations: this.revocations,
+      notBefore: -Infinity,
+      expiresAt,
+    };
+    return { principal: deepFreeze(withStanding(principal, standing)), isLocal: true };
+  }
+}
