@@ -17,6 +17,7 @@ export type {
 
 const REFRESH_TIMEOUT = 15_000;
 const PASSKEYS = 'users/me/passkeys';
+const API_KEYS = 'users/me/api-keys';
 const SIGNED_OUT: State = { user: null };
 
 function withQuery(path: string, query: object = {}): string {
@@ -221,6 +222,10 @@ export function createAuthClient({
       call('POST', at('users/me/identities', provider), body.code ? withVerifier(body) : body),
     unlinkIdentity: (provider, body) => call('DELETE', at('users/me/identities', provider), body),
 
+    createApiKey: (body) => call('POST', API_KEYS, body),
+    listApiKeys: () => call('GET', API_KEYS),
+    revokeApiKey: (id) => call('DELETE', at(API_KEYS, id)),
+
     admin: {
       listUsers: (query) => call('GET', withQuery('admin/users', query)),
       createUser: (body) => call('POST', 'admin/users', body),
@@ -232,6 +237,9 @@ export function createAuthClient({
       listWaysIn: (id) => call('GET', `${userAt(id)}/ways-in`),
       removeWayIn: (id, wayId) => call('DELETE', at(`${userAt(id)}/ways-in`, wayId)),
       lockDown: (id, body) => call('POST', `${userAt(id)}/lockdown`, body),
+      createApiKey: (id, body) => call('POST', `${userAt(id)}/api-keys`, body),
+      listApiKeys: (id) => call('GET', `${userAt(id)}/api-keys`),
+      revokeApiKey: (id, keyId) => call('DELETE', at(`${userAt(id)}/api-keys`, keyId)),
       listAudit: (query) => call('GET', withQuery('admin/audit', query)),
     },
   };

@@ -19,6 +19,7 @@ export interface Principal {
   roles: string[];
   sessionId: string | null;
   issuer: string | null;
+  apiKey?: { id: string; scopes: string[] };
   claims: Record<string, unknown>;
 }
 
@@ -55,6 +56,27 @@ export interface Passkey {
   backedUp: boolean;
   createdAt: string;
   lastUsedAt: string | null;
+}
+
+export interface ApiKey {
+  id: string;
+  userId: string;
+  name: string;
+  /** The key's last characters. */
+  ending: string;
+  roles: string[];
+  scopes: string[];
+  createdAt: string;
+  expiresAt: string | null;
+  lastUsedAt: string | null;
+}
+
+export interface NewApiKey {
+  name: string;
+  roles?: string[];
+  scopes?: string[];
+  /** Seconds, or a duration such as `90d`. */
+  expiresIn?: number | string;
 }
 
 interface WayIn {
@@ -134,7 +156,7 @@ export interface AuthClient {
   register: (body: Names & { password: string } & Record<string, unknown>) => Promise<User>;
   login: (body: Names & SecondFactor & { password: string }) => Promise<User>;
   logout: () => Promise<void>;
-  verify: (query?: { role?: string; policy?: string }) => Promise<Principal>;
+  verify: (query?: { role?: string; policy?: string; scope?: string }) => Promise<Principal>;
   updateMe: (body: Names & Proof) => Promise<User>;
   /** Merged: null removes a member. */
   updateProfile: (changes: Record<string, unknown>) => Promise<User>;
@@ -190,6 +212,10 @@ export interface AuthClient {
   linkIdentity: (provider: string, body: Proof & ProviderToken & { code?: string }) => Promise<void>;
   unlinkIdentity: (provider: string, body: Proof) => Promise<void>;
 
+  createApiKey: (body: NewApiKey & Proof) => Promise<ApiKey & { key: string }>;
+  listApiKeys: () => Promise<{ items: ApiKey[] }>;
+  revokeApiKey: (id: string) => Promise<void>;
+
   admin: {
     listUsers: (query?: Paging & { q?: string }) => Promise<Page<UserDetails>>;
     createUser: (body: UserChanges) => Promise<UserDetails>;
@@ -201,6 +227,9 @@ export interface AuthClient {
     listWaysIn: (id: string) => Promise<{ items: WayIn[]; lockedDown: boolean }>;
     removeWayIn: (id: string, wayId: string) => Promise<void>;
     lockDown: (id: string, body?: { email?: string }) => Promise<void>;
+    createApiKey: (id: string, body: NewApiKey) => Promise<ApiKey & { key: string }>;
+    listApiKeys: (id: string) => Promise<{ items: ApiKey[] }>;
+    revokeApiKey: (id: string, keyId: string) => Promise<void>;
     listAudit: (query?: Paging & { userId?: string; type?: string }) => Promise<Page<AuditEvent>>;
   };
 }

@@ -15,7 +15,7 @@ export function showAccount(user: User, message?: Child): void {
     {
       id: 'security',
       title: 'Security',
-      isOn: features.account || features.totp || features.passkeys,
+      isOn: features.account || features.totp || features.passkeys === true || features.apiKeys,
       content: () => security(user, redrawAll),
     },
     {

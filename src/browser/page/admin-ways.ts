@@ -1,5 +1,5 @@
 import type { UserDetails } from '../client/types.js';
-import { auth, providerName } from './app.js';
+import { auth, features, providerName } from './app.js';
 import { badge, fill, h, list, muted, row, userText, when } from './dom.js';
 import { button, form } from './forms.js';
 
@@ -8,16 +8,20 @@ const NAMES: Record<string, string | undefined> = {
   totp: 'Authenticator app',
   passkey: 'Passkey',
   emailCode: 'Mailed code',
+  apiKey: 'API key',
 };
 
 /** An admin's view of the ways into one account, with the means to remove one or all. */
-export async function waysIn(user: UserDetails, box: HTMLElement): Promise<void> {
+export async function waysIn(user: UserDetails, box: HTMLElement, onLoad: () => void): Promise<void> {
   const reload = async (): Promise<void> => {
-    await waysIn(user, box);
+    await waysIn(user, box, onLoad);
     box.focus();
   };
   const { items, lockedDown } = await auth.admin.listWaysIn(user.id);
-  const rows = items.map(({ id, kind, label, createdAt, usable }) => {
+  onLoad();
+  // Keys have a list of their own.
+  const shown = items.filter(({ kind }) => kind !== 'apiKey' || !features.adminApiKeys);
+  const rows = shown.map(({ id, kind, label, createdAt, usable }) => {
     const title = NAMES[kind] ?? providerName(id.replace(/^provider:/, ''));
     return row(
       [title, ' ', !usable && badge('Not in use')],

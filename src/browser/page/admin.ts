@@ -1,8 +1,10 @@
 import type { AuditEvent, UserDetails } from '../client/index.js';
+import type { NewApiKey } from '../client/types.js';
 import { waysIn } from './admin-ways.js';
-import { auth, section } from './app.js';
+import { apiKeys } from './api-keys.js';
+import { auth, features, section, selfLoading, type Redraw } from './app.js';
 import { badge, fill, h, list, muted, notice, row, userText, when, type Child } from './dom.js';
-import { button, form, messageOf } from './forms.js';
+import { button, commaList, form, messageOf } from './forms.js';
 
 const PAGE_SIZE = 20;
 
@@ -38,7 +40,7 @@ async function pagedList<Item>(
 }
 
 function users(): HTMLElement {
-  return section('Users', async () => {
+  return section('Users', async (redraw, reload) => {
     const results = h('div');
     const action = async ({ q }: { q: string }): Promise<void> => {
       fill(results, await pagedList((paging) => auth.admin.listUsers({ q, ...paging }), userRow));
@@ -58,7 +60,35 @@ function users(): HTMLElement {
         form({ fields: [field], submit: 'Search', tone: 'plain', action }),
       ),
       results,
+      features.adminApiKeys &&
+        h(
+          'div',
+          { class: 'actions' },
+          button('New service account…', () => {
+            redraw(serviceAccountForm(redraw, reload));
+          }),
+        ),
     ];
+  });
+}
+
+function serviceAccountForm(redraw: Redraw, reload: () => Promise<void>): HTMLElement {
+  return form({
+    fields: [
+      {
+        name: 'username',
+        label: 'Name',
+        hint: 'It gets no password and no address, only API keys.',
+        autocomplete: 'off',
+      },
+    ],
+    submit: 'Create',
+    beside: button('Cancel', reload, 'link'),
+    async action(body) {
+      const created = userRow(await auth.admin.createUser(body));
+      created.querySelector('details')?.setAttribute('open', '');
+      redraw(list(created), h('div', { class: 'actions' }, button('Back to all users', reload)));
+    },
   });
 }
 
@@ -67,6 +97,7 @@ function userRow(first: UserDetails): HTMLElement {
   const body = h('div', { class: 'stack' });
   const toggle = h('span');
   const ways = h('div', { class: 'stack', tabindex: '-1' });
+  const keysBox = h('div', { class: 'stack' });
   let user = first;
 
   const draw = (): void => {
@@ -108,13 +139,7 @@ function userRow(first: UserDetails): HTMLElement {
         },
       ],
       submit: 'Save roles',
-      action: ({ roles }) =>
-        update({
-          roles: roles
-            .split(',')
-            .map((role) => role.trim())
-            .filter(Boolean),
-        }),
+      action: ({ roles }) => update({ roles: commaList(roles) }),
     }),
     h(
       'div',
@@ -124,15 +149,32 @@ function userRow(first: UserDetails): HTMLElement {
     ),
     outcome,
     ways,
+    keysBox,
   );
   const details = h('details', {}, summary, body);
   details.addEventListener('toggle', () => {
-    if (details.open)
-      waysIn(user, ways).catch((error: unknown) => {
-        fill(ways, notice(messageOf(error), 'bad'));
-      });
+    if (!details.open) return;
+    const showKeys = (): void => {
+      if (features.adminApiKeys) fill(keysBox, ...keysOf(() => user));
+    };
+    waysIn(user, ways, showKeys).catch((error: unknown) => {
+      fill(ways, notice(messageOf(error), 'bad'));
+    });
   });
   return h('li', {}, details);
+}
+
+function keysOf(user: () => UserDetails): HTMLElement[] {
+  const { id } = user();
+  const keys = {
+    list: () => auth.admin.listApiKeys(id),
+    create: (body: NewApiKey) => auth.admin.createApiKey(id, body),
+    revoke: (keyId: string) => auth.admin.revokeApiKey(id, keyId),
+    roles: () => user().roles,
+  };
+  return selfLoading(h('p', { class: 'title', tabindex: '-1' }, 'API keys'), (redraw, reload) =>
+    apiKeys(keys, redraw, reload),
+  );
 }
 
 function audit(): HTMLElement {

@@ -66,13 +66,19 @@ export function showCard(title: string, ...children: Child[]): void {
 
 export type Redraw = (...children: Child[]) => void;
 
+type Content = (redraw: Redraw, reload: () => Promise<void>) => Child[] | Promise<Child[]>;
+
 /** A part of the account screen that loads by itself. `content` gets the means to replace or reload it. */
-export function section(
-  title: string,
-  content: (redraw: Redraw, reload: () => Promise<void>) => Child[] | Promise<Child[]>,
-): HTMLElement {
+export function section(title: string, content: Content): HTMLElement {
+  return h(
+    'section',
+    { class: 'card', 'aria-label': title },
+    ...selfLoading(h('h2', { tabindex: '-1' }, title), content),
+  );
+}
+
+export function selfLoading(header: HTMLElement, content: Content): HTMLElement[] {
   const body = h('div', { class: 'stack' });
-  const header = h('h2', { tabindex: '-1' }, title);
   const redraw: Redraw = (...children) => {
     const hadFocus = body.contains(document.activeElement);
     fill(body, ...children);
@@ -86,7 +92,7 @@ export function section(
     }
   };
   void reload();
-  return h('section', { class: 'card', 'aria-label': title }, header, body);
+  return [header, body];
 }
 
 export const CURRENT_PASSWORD: Field<'currentPassword'> = {

@@ -19,6 +19,8 @@ export interface Features {
   providers: string[];
   passkeys?: boolean;
   emailCodes?: boolean;
+  apiKeys?: boolean;
+  adminApiKeys?: boolean;
   /** Whether the browser has cookies that may hold a session. */
   hasCookies: boolean;
   /** The `returnTo` that was asked about, if it is safe. */

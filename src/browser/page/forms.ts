@@ -177,3 +177,10 @@ export function form<Name extends string = never>({
   });
   return element;
 }
+
+export function commaList(text: string): string[] {
+  return text
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean);
+}

@@ -1,5 +1,6 @@
 import { resultOf } from '../client/answers.js';
 import type { User } from '../client/index.js';
+import { apiKeys } from './api-keys.js';
 import { auth, base, CURRENT_PASSWORD, features, home, newPassword, providerName, section } from './app.js';
 import { h, list, muted, row, type Child } from './dom.js';
 import { button, form } from './forms.js';
@@ -19,6 +20,7 @@ export async function security(user: User, redrawAll: (message: string) => void)
     features.passkeys && passkeys(proof),
     features.totp && twoFactor(proof),
     features.providers.length > 0 && linkedAccounts(proof),
+    features.apiKeys && ownKeys(user, proof),
     features.credentials && names(user, proof),
     features.account && deletion(proof),
   ];
@@ -113,6 +115,18 @@ function linkedAccounts({ account, field }: Proof): HTMLElement {
     });
     return [list(...rows)];
   });
+}
+
+function ownKeys({ roles, withheldRoles = [] }: User, proof: Proof): HTMLElement {
+  const carried = (): string[] => roles.filter((role) => !withheldRoles.includes(role));
+  const keys = {
+    list: auth.listApiKeys,
+    create: auth.createApiKey,
+    revoke: auth.revokeApiKey,
+    roles: carried,
+    proof,
+  };
+  return section('API keys', (redraw, reload) => apiKeys(keys, redraw, reload));
 }
 
 function deletion({ account, field }: Proof): HTMLElement {
