@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { Clock } from '../../../dist/platform/runtime/clock.js';
+import { tokenFor } from '../../support/api-keys.ts';
 import { FEED_KEY, Guarded, startFollower } from '../../support/follower.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { DAY, MINUTE, SECOND, startServer, testClock } from '../../support/server.ts';
@@ -24,8 +25,12 @@ const step = fc.record({
     'wait',
     'sweep',
     'lose',
+    'lose',
     'retry',
     'pause',
+    'makeKey',
+    'swapKey',
+    'revokeKey',
   ),
   pick: fc.nat(),
   time: fc.constantFrom(SECOND, 29 * SECOND, 30 * SECOND, 14 * MINUTE, 15 * MINUTE, 6 * DAY, 7 * DAY),
@@ -45,15 +50,19 @@ async function checkHistories(numRuns, { hasOthers }) {
     sessionMaxAge: '12d',
     jwtAlgorithm: 'ES256',
     revocationFeedKey: FEED_KEY,
+    apiKeys: true,
   });
   const others = hasOthers
     ? [await startHostBeside(server, { controllers: [Guarded] }), await startFollower(server.url, { clock })]
     : [];
   const seen = new Set();
+  const admin = (await server.signUpAdmin()).user;
+  const asAdmin = async (method, path, body?) =>
+    (await server[method](`/admin/users/${path}`, body, await server.signIn(admin.username))).body;
 
   const history = async (steps) => {
     const { id, username } = await server.register();
-    const [accessTokens, refreshTokens, streams] = [[], [], []];
+    const [accessTokens, refreshTokens, streams, keys] = [[], [], [], []];
     let roles = [];
 
     const isAlive = (session) =>
@@ -113,9 +122,35 @@ async function checkHistories(numRuns, { hasOthers }) {
       },
       retry: (choose) => refresh(choose(refreshTokens), choose([KEY, KEY, KEY.toUpperCase()])),
       pause: (choose) => hasOthers && pause(choose(others)),
+      async makeKey(_, time) {
+        const made = await asAdmin('post', `${id}/api-keys`, {
+          name: 'A job',
+          roles,
+          expiresIn: (2 * time) / SECOND,
+        });
+        keys.push({ ...made, given: roles, expiresAt: clock.now() + 2 * time });
+      },
+      async swapKey(choose) {
+        const key = choose(keys);
+        const text = await tokenFor(server, key);
+        expect(text !== undefined).toBe(!key.hasEnded && clock.now() < key.expiresAt);
+        if (text)
+          accessTokens.push({
+            text,
+            session: key,
+            roles,
+            expiresAt: Math.min(clock.now() + ACCESS, key.expiresAt),
+          });
+      },
+      async revokeKey(choose) {
+        const key = choose(keys);
+        await asAdmin('delete', `${id}/api-keys/${key.id}`);
+        key.hasEnded = true;
+      },
     };
 
     await actions.login();
+    await actions.makeKey(undefined, 7 * DAY);
     for (const { action, pick, time } of steps) {
       await actions[action]((list) => list[pick % list.length], time);
       for (const token of accessTokens.slice(-6)) {
@@ -129,6 +164,20 @@ async function checkHistories(numRuns, { hasOthers }) {
           await eventually(
             async () => expect((await other.get('/guarded', { token: token.text })).outcome).toBe(expected),
             action === 'pause' ? 0 : undefined,
+          );
+      }
+      for (const { key, given, hasEnded, expiresAt } of keys.slice(-3)) {
+        const kept = given.filter((role) => roles.includes(role));
+        const expected = hasEnded ? 'token_revoked' : clock.now() >= expiresAt ? 'token_expired' : kept;
+        seen.add(`key: ${Array.isArray(expected) ? `${kept.length} roles` : expected}`);
+        // A follower has no database, and takes only a key's tokens.
+        for (const at of [server, ...others.slice(0, 1)])
+          await eventually(
+            async () => {
+              const { body } = await at.get('/auth/verify', { token: key });
+              expect(body.code ?? body.roles).toEqual(expected);
+            },
+            at === server || action === 'pause' ? 0 : undefined,
           );
       }
       for (const { stream, session, roles: had } of streams) {
@@ -156,6 +205,10 @@ test('random histories agree with a plain model of which tokens should work', as
     'alive: false',
     'alive: true',
     'grace',
+    'key: 0 roles',
+    'key: 1 roles',
+    'key: token_expired',
+    'key: token_revoked',
     'retry',
     'theft',
   ]);

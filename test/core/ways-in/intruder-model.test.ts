@@ -1,12 +1,17 @@
 // An owner, and an intruder who has the password, act at random. Whatever they did, a remedy leaves the intruder nothing.
 import fc from 'fast-check';
 import { NEW_PASSWORD, newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
+import { tokenFor } from '../../support/api-keys.ts';
+import { creationOptions, newPasskey, PASSKEYS, requestOptions } from '../../support/authenticator.ts';
 import { PASSWORD } from '../../support/http.ts';
 import { codeAt } from '../../support/totp.ts';
 
 let server, admin;
 beforeAll(async () => {
   server = await startWithMailAndGitHub({
+    ...PASSKEYS,
+    apiKeys: true,
+    emailCodes: true,
     rateLimits: false,
     accessTokenTtl: '30d',
     refreshTokenTtl: '30d',
@@ -21,6 +26,9 @@ const person = (address) => ({
   sessions: [],
   gitHubIds: [],
   links: [],
+  passkeys: [],
+  codes: [],
+  keys: [],
   seed: undefined,
 });
 const proofOf = ({ password }) => ({ currentPassword: password });
@@ -66,6 +74,39 @@ const ACTIONS = {
       who.gitHubIds.push(accessToken);
   },
   unlink: (who) => server.delete('/users/me/identities/github', proofOf(who), sessionOf(who)),
+  async addPasskey(who) {
+    const [passkey, options] = [newPasskey(), await creationOptions(server, sessionOf(who), who.password)];
+    if (!options.challenge) return;
+    await server.post('/users/me/passkeys', { credential: passkey.create(options) }, sessionOf(who));
+    who.passkeys.push(passkey);
+  },
+  async usePasskeys(who, user) {
+    for (const passkey of who.passkeys)
+      await keep(
+        who,
+        server.post('/auth/passkeys/login', { credential: passkey.get(await requestOptions(server)) }),
+        user,
+      );
+  },
+  askForCode: async (who) => who.codes.push(await server.codeFor(who.address)),
+  async useCodes(who, user) {
+    // Only at the account's own address: at a free one, a code would register another account.
+    if ((await server.users.findById(user.id)).email !== who.address) return;
+    for (const code of who.codes.splice(0))
+      await keep(
+        who,
+        server.post('/auth/email/login', { email: who.address, code, twoFactorCode: codeOf(who) }),
+        user,
+      );
+  },
+  async makeKey(who) {
+    const { body } = await server.post(
+      '/users/me/api-keys',
+      { ...proofOf(who), name: 'A job' },
+      sessionOf(who),
+    );
+    if (body.key) who.keys.push(body.key, await tokenFor(server, body));
+  },
   async beginTotp(who) {
     who.seed = (await server.post('/auth/totp', proofOf(who), sessionOf(who))).body.secret ?? who.seed;
   },
@@ -113,11 +154,11 @@ const REMEDIES = {
 
 const step = fc.tuple(
   fc.constantFrom('intruder', 'intruder', 'owner'),
-  fc.constantFrom('link', ...Object.keys(ACTIONS)),
+  fc.constantFrom('link', 'link', 'makeKey', 'addPasskey', ...Object.keys(ACTIONS)),
 );
 
 test.each(Object.keys(REMEDIES))('after a %s, the intruder has nothing', async (remedy) => {
-  let withProvider = 0;
+  const held = { gitHubIds: 0, passkeys: 0, keys: 0 };
   for (const steps of fc.sample(fc.array(step, { minLength: 4, maxLength: 12 }), {
     seed: 1404,
     numRuns: 25,
@@ -127,16 +168,17 @@ test.each(Object.keys(REMEDIES))('after a %s, the intruder has nothing', async (
     const { owner, intruder } = people;
     for (const who of [owner, intruder]) await ACTIONS.logIn(who, user);
     for (const [who, action] of steps) await ACTIONS[action](people[who], user);
-    withProvider += Math.sign(intruder.gitHubIds.length);
+    for (const kind of Object.keys(held)) held[kind] += Math.sign(intruder[kind].length);
 
     await REMEDIES[remedy](user, owner);
     const sessions = intruder.sessions.splice(0);
-    for (const action of ['askForReset', 'followLinks', 'logIn', 'useProviders'])
+    for (const action of ['askForReset', 'followLinks', 'logIn', 'useProviders', 'usePasskeys', 'useCodes'])
       await ACTIONS[action](intruder, user);
     for (const { token, refreshToken } of sessions) {
       if ((await server.verify(token)) === '200') intruder.sessions.push(token);
       await keep(intruder, server.refresh(refreshToken), user);
     }
+    for (const key of intruder.keys) if ((await server.verify(key)) === '200') intruder.sessions.push(key);
     const ways = (await server.get(`/admin/users/${user.id}/ways-in`, admin)).body.items.filter(
       ({ factor }) => factor !== 'second',
     );
@@ -149,7 +191,7 @@ test.each(Object.keys(REMEDIES))('after a %s, the intruder has nothing', async (
       steps,
       sessions: [],
       email,
-      ways: remedy === 'reset' ? ['password'] : [],
+      ways: remedy === 'reset' ? ['emailCode', 'password'] : [],
     });
 
     if (remedy === 'lockdown')
@@ -158,5 +200,5 @@ test.each(Object.keys(REMEDIES))('after a %s, the intruder has nothing', async (
         '200',
       ]);
   }
-  expect(withProvider).toBeGreaterThan(5);
+  expect(Math.min(...Object.values(held))).toBeGreaterThan(5);
 });
