@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { jest } from '@jest/globals';
 import { jwtVerify } from 'jose';
 import { cleanUp } from './cleanup.ts';
@@ -56,8 +57,8 @@ export async function startApple(clock) {
         key.privateKey,
         { kid: 'apple' },
       ),
-    codeFor(claims, redirectUri = null) {
-      codes.set(`c${++serial}`, { claims: { aud: BUNDLE_ID, ...claims }, redirectUri });
+    codeFor(claims, redirectUri = null, challenge?) {
+      codes.set(`c${++serial}`, { claims: { aud: BUNDLE_ID, ...claims }, redirectUri, challenge });
       return `c${serial}`;
     },
     /** The form that Apple posts back once the person agrees. */
@@ -69,6 +70,7 @@ export async function startApple(clock) {
       const code = apple.codeFor(
         { aud: query.get('client_id'), nonce: query.get('nonce'), ...claims },
         query.get('redirect_uri'),
+        query.get('code_challenge'),
       );
       return {
         state: query.get('state'),
@@ -89,9 +91,17 @@ export async function startApple(clock) {
       apple.revoked.push(form.get('token'));
       return { text: '' };
     }
-    const { claims, redirectUri } = codes.get(form.get('code')) ?? {};
+    const { claims, redirectUri, challenge } = codes.get(form.get('code')) ?? {};
     codes.delete(form.get('code'));
     if (claims?.aud !== form.get('client_id') || redirectUri !== form.get('redirect_uri'))
+      return refusal('invalid_grant');
+    if (
+      challenge &&
+      challenge !==
+        createHash('sha256')
+          .update(form.get('code_verifier') ?? '')
+          .digest('base64url')
+    )
       return refusal('invalid_grant');
     const token = `apple-refresh-${++serial}`;
     apple.issued.push(token);

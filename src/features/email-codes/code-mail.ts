@@ -4,13 +4,12 @@ import type { MailContent } from '../../core/mail/message.js';
 import { Outbox } from '../../core/mail/outbox.js';
 import { layOut } from '../../core/mail/templates.js';
 import { Throttle } from '../../core/throttle/throttle.js';
+import { countingKey } from '../../core/users/fields.js';
 import { UserStore } from '../../core/users/user-store.js';
 import { Database } from '../../platform/database/database.js';
 import { Clock, MINUTE, SECOND } from '../../platform/runtime/clock.js';
 import { CodeStore, type Recipient } from './code-store.js';
 import { EmailCodeSettings } from './email-code-settings.js';
-
-const MAILS_PER_CODE = 5;
 
 /** Mails codes. It runs the same statements whether or not anyone has the address. */
 @Injectable()
@@ -37,9 +36,10 @@ export class CodeMail {
     const { address, user } = recipient;
     const mayLeave = user ? !user.disabled && !user.lockedDown : this.settings.registration === 'open';
     await this.database.transaction(async (transaction) => {
-      const { code, timesSent, expiresAt } = await this.codes.issue(transaction, recipient);
-      // A limit for each code, not each hour: whoever uses it up has left the owner a code that works.
-      if (this.settings.rateLimits && timesSent > MAILS_PER_CODE) return;
+      const { code, isNew, expiresAt } = await this.codes.issue(transaction, recipient);
+      // A new code always leaves, or whoever used up the mailbox's share could keep its owner out.
+      if (!(await this.throttle.admitsMail(transaction, 'signInCode', countingKey(address))) && !isNew)
+        return;
       const content = this.contentOf(
         code,
         Math.floor((expiresAt.getTime() - this.clock.now() + SECOND) / MINUTE),

@@ -32,10 +32,6 @@ function refused(reason: string): AuthError {
   });
 }
 
-function isHoldersOwn({ emailVerified, movedBlindly }: UserEntity): boolean {
-  return emailVerified && !movedBlindly;
-}
-
 /** Turns a mailed code into a session, through the same door as a password. */
 @Injectable()
 export class CodeSignIn {
@@ -69,7 +65,7 @@ export class CodeSignIn {
     const found = recipient.user ?? (await this.register(attempt, fields, actor));
     // A barred account is left as it is, and refused next.
     const user =
-      isHoldersOwn(found) || found.disabled || found.lockedDown
+      found.emailVerified || found.disabled || found.lockedDown
         ? found
         : await this.takeBack(found, row, actor);
     const spend = async (transaction: Transaction): Promise<void> => {
@@ -101,7 +97,7 @@ export class CodeSignIn {
       const user = await this.users.lock(transaction, seen.id);
       if (user?.securityStamp !== seen.securityStamp)
         throw refused('the password or address changed meanwhile');
-      if (isHoldersOwn(user)) return user;
+      if (user.emailVerified) return user;
       const taken = await this.changes.handOver(transaction, user, owner);
       await this.codes.passOn(transaction, row, taken);
       await this.audit.record(transaction, 'email_verified', user.id, owner, { by: 'code' });

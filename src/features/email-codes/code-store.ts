@@ -17,8 +17,9 @@ export interface Recipient {
   user: UserEntity | null;
 }
 
+/** A new password voids a code, unless it may be a squatter's, who could keep the owner out that way. */
 function holderOf(user: UserEntity | null): string {
-  return user ? `${user.securityStamp}:${user.id}` : '';
+  return user ? `${user.emailVerified ? user.securityStamp : 'unconfirmed'}:${user.id}` : '';
 }
 
 @Injectable()
@@ -32,19 +33,21 @@ export class CodeStore {
   }
 
   /** The same code again while half its life is left: each more that is alive would make a guess likelier to hit. */
-  async issue(transaction: Transaction, recipient: Recipient): Promise<EmailCodeEntity & { code: string }> {
+  async issue(
+    transaction: Transaction,
+    recipient: Recipient,
+  ): Promise<{ code: string; expiresAt: Date; isNew: boolean }> {
     const mailbox = this.mailboxOf(recipient);
     await transaction.lock(`email-code:${mailbox.toString('hex')}`);
-    const row = (await this.live(transaction, recipient, LIFETIME / 2)).at(0) ?? {
+    const [known] = await this.live(transaction, recipient, LIFETIME / 2);
+    const row = known ?? {
       mailbox,
       nonce: randomBytes(16),
       holder: holderOf(recipient.user),
-      timesSent: 0,
       expiresAt: this.clock.date(LIFETIME),
     };
-    row.timesSent++;
-    await transaction.repository(EmailCodeEntity).upsert(row, ['mailbox', 'nonce']);
-    return { ...row, code: this.codeOf(row) };
+    if (!known) await transaction.repository(EmailCodeEntity).insert(row);
+    return { code: this.codeOf(row), expiresAt: row.expiresAt, isNew: !known };
   }
 
   /** `code` has the right length. */

@@ -11,12 +11,9 @@ export class EmailCodeEntity {
   @PrimaryColumn('bytea')
   nonce!: Buffer;
 
-  /** The account that had the address then, with its security stamp. Blank if none had. */
+  /** The account that had the address then, as it stood. Blank if none had. */
   @Column('text')
   holder!: string;
-
-  @Column('integer', { name: 'times_sent' })
-  timesSent!: number;
 
   @Column('timestamptz', { name: 'expires_at' })
   expiresAt!: Date;

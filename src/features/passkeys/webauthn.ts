@@ -30,10 +30,12 @@ function expectationsFor(
   expectedRPID: string;
   requireUserVerification: true;
 } {
-  const { challenge, crossOrigin } = decodeClientDataJSON(String(credential.response.clientDataJSON));
+  const clientData = decodeClientDataJSON(String(credential.response.clientDataJSON));
+  const { challenge } = clientData;
   if (typeof challenge !== 'string' || !isLive(challenge))
     throw new Error('its challenge has expired, or is not for this ceremony and user');
-  if (crossOrigin) throw new Error("it was used in another site's frame");
+  if (clientData.crossOrigin || 'topOrigin' in clientData)
+    throw new Error("it was used in another site's frame");
   return {
     expectedChallenge: challenge,
     expectedOrigin: relyingParty.origins,

@@ -37,6 +37,14 @@ export class GrantStore {
     await transaction.repository(AbandonedGrantEntity).delete({ provider, subject });
   }
 
+  /** For a sign-in that has made no account. Apple tells the name again only once the consent is gone. */
+  async abandon({ provider, subject, grant }: ProviderAccount): Promise<void> {
+    if (grant)
+      await this.database
+        .repository(AbandonedGrantEntity)
+        .insert({ provider, subject, sealedGrant: this.seal(grant) });
+  }
+
   hasAbandoned(provider: string): Promise<boolean> {
     return this.database.repository(AbandonedGrantEntity).existsBy({ provider });
   }

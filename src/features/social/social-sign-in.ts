@@ -49,6 +49,15 @@ export class SocialSignIn {
     // Apart from registrations, whose queue a slow onRegister can fill.
     const known = await this.database.transaction((transaction) => this.ownerOf(transaction, account));
     if (known) return known;
+    try {
+      return await this.registerIfOpen(account, actor);
+    } catch (error) {
+      if (error instanceof AuthError && error.getStatus() < 500) await this.grants.abandon(account);
+      throw error;
+    }
+  }
+
+  private async registerIfOpen(account: SocialAccount, actor: Actor): Promise<UserEntity> {
     this.registration.assertOpen();
     await this.throttle.countByAddress('registrations', actor.ip);
     return this.registration.transaction(async (transaction) => {

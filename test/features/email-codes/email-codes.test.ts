@@ -156,19 +156,28 @@ test("the first code takes an unconfirmed address back: the squatter's password,
   expect((await server.post('/auth/password', { newPassword: NEW_PASSWORD }, owner)).outcome).toBe('204');
 });
 
-test('it also takes back an account that was moved to the address from outside', async () => {
-  const [mover, email] = [await server.signUpConfirmed(), newAddress()];
-  await server.patch('/users/me', { email, currentPassword: PASSWORD }, mover);
+test('an address that was confirmed after a move, on another device, keeps its password and its TOTP', async () => {
+  const [me, email] = [await server.signUpConfirmed(), newAddress()];
+  const totp = await enableTotp(server, me);
+  await server.patch('/users/me', { email, currentPassword: PASSWORD }, me);
   await server.confirm(email);
-  expect(await outcomeOf(email, await server.codeFor(email))).toBe('200');
-  expect([await server.verify(mover.token), (await server.login(email)).outcome]).toEqual([
-    '401 token_revoked',
-    REFUSED,
-  ]);
+  const code = await server.codeFor(email);
+  expect([
+    await outcomeOf(email, code),
+    await outcomeOf(email, code, { twoFactorCode: totp.code() }),
+  ]).toEqual(['401 two_factor_required', '200']);
+  expect((await server.users.findById(me.user.id)).hasPassword).toBe(true);
+});
+
+test("a squatter cannot void the owner's code by changing the password", async () => {
+  const email = newAddress();
+  const [squatter, code] = [await server.signUp({ email }), await server.codeFor(email)];
+  await server.post('/auth/password', { currentPassword: PASSWORD, newPassword: NEW_PASSWORD }, squatter);
+  expect(await outcomeOf(email, code)).toBe('200');
 });
 
 test("a code for a look-alike mailbox does not open the owner's account", async () => {
-  const code = await server.codeFor('ßen@example.com'.replace('ß', 'ẞ'));
+  const code = await server.codeFor('ẞen@example.com');
   await server.signUp({ email: 'ßen@example.com' });
   expect(await outcomeOf('ẞen@example.com', code)).toBe(REFUSED);
 });

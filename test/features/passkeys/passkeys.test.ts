@@ -85,6 +85,7 @@ test.each([
   [{ origin: 'https://partner.example.net' }, /origin/],
   [{ domain: 'auth.example.com' }, /RP ID/],
   [{ crossOrigin: true }, /frame/],
+  [{ topOrigin: 'https://evil.example' }, /frame/],
   [{ type: 'payment.get' }, /type/],
   [{ challenge: 'A'.repeat(56) }, /challenge/],
 ])('both ceremonies refuse %j', async (changes, cause) => {

@@ -158,6 +158,12 @@ describe("Apple's token is revoked", () => {
     await untilNoneWaits();
   });
 
+  test('when the sign-in makes no account', async () => {
+    await server.register({ email: person.email });
+    expect((await flow()).error).toBe('email_taken');
+    await untilRevoked([apple.issued[0]]);
+  });
+
   test('by the database that an export has moved it to', async () => {
     const { user } = await flow();
     const [file, target] = [

@@ -48,10 +48,14 @@ export class AppleProvider implements Provider {
 
   async profileFromCallback(
     parameters: URLSearchParams,
-    { nonce, redirectUri }: Flow,
+    { nonce, redirectUri, codeVerifier }: Flow,
   ): Promise<ProviderProfile> {
     const code = textFrom(parameters.get('code'), 'code');
-    const profile = await this.redeem(this.clientId, { code, redirect_uri: redirectUri }, nonce);
+    const profile = await this.redeem(
+      this.clientId,
+      { code, redirect_uri: redirectUri, code_verifier: codeVerifier },
+      nonce,
+    );
     return named(profile, parameters.get('name'));
   }
 

@@ -8,7 +8,6 @@ export class EmailCodes1797552000008 extends ForwardMigration {
         mailbox bytea NOT NULL,
         nonce bytea NOT NULL,
         holder text NOT NULL,
-        times_sent integer NOT NULL,
         expires_at timestamptz NOT NULL,
         PRIMARY KEY (mailbox, nonce)
       );
