@@ -1,8 +1,8 @@
 import { createParamDecorator, UseGuards, type ExecutionContext, type Type } from '@nestjs/common';
 import type { Principal } from '../tokens/principal.js';
-import { JwtAuthGuard } from './jwt-auth.guard.js';
+import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
 import { addClassRule, addMethodRule, type AccessRule } from './rules.js';
-import { SCOPE } from './scopes.js';
+import { apiKeyRefusal, SCOPE } from './scopes.js';
 import { callOf } from './transports.js';
 
 type AccessDecorator = ClassDecorator & MethodDecorator;
@@ -62,6 +62,12 @@ export function AllowQueryToken(): AccessDecorator {
 export const CurrentUser = createParamDecorator(
   (member: keyof Principal | undefined, context: ExecutionContext) => {
     const principal = callOf(context).carrier.user as Principal | undefined;
+    // The fields of a query and the messages of a socket share their `user`, which another's scope may have let in.
+    if (
+      principal?.apiKey &&
+      apiKeyRefusal(principal, accessReader.of(context.getClass(), context.getHandler()))
+    )
+      return undefined;
     return member ? principal?.[member] : principal;
   },
 );

@@ -5,13 +5,12 @@ import { endAnswers } from '../connections/answers.js';
 import { endEventStream, type Watcher } from '../connections/event-stream.js';
 import { SessionWatch } from '../connections/session-watch.js';
 import { ExtensionResolver } from '../hooks/extension-resolver.js';
-import type { Principal } from '../tokens/principal.js';
 import type { Identity } from '../tokens/token-verifier.js';
 import { AccessReader, type Access } from './access.js';
 import { Authenticator } from './authenticator.js';
 import { toMessageError } from './messages.js';
 import { demandRoles, Policies } from './policies.js';
-import { scopeRefusal } from './scopes.js';
+import { apiKeyRefusal } from './scopes.js';
 import { callOf, toSocketError, type Call } from './transports.js';
 
 const ADMITTED = Symbol('admitted');
@@ -20,14 +19,6 @@ const admittedSockets = new WeakSet<object>();
 
 function markAdmitted(context: ExecutionContext & { [ADMITTED]?: true }): true {
   return (context[ADMITTED] = true);
-}
-
-function apiKeyRefusal(principal: Principal, access: Access): AuthError | undefined {
-  if (access.refusesKeys)
-    return new AuthError('forbidden', { message: 'An API key cannot manage an account.' });
-  return access.checksScopesItself
-    ? undefined
-    : scopeRefusal(principal, access.scopeGroups, access.innerScopes);
 }
 
 /** Admits a request with a good access token. It is global unless `globalGuard` is false. */
@@ -93,10 +84,7 @@ export class JwtAuthGuard implements CanActivate {
       throw new AuthError('forbidden', { reason: "another issuer's token opens no local account" });
     const refusal = principal.apiKey && apiKeyRefusal(principal, access);
     // Where anyone may come, a key that is not meant for the route is nobody.
-    if (refusal && access.mode === 'optional') {
-      call.carrier.user = undefined;
-      return true;
-    }
+    if (refusal && access.mode === 'optional') return true;
     if (refusal) throw refusal;
     demandRoles(principal, access.roleGroups);
     call.carrier.user = principal;

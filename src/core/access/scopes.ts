@@ -1,5 +1,6 @@
 import { AuthError } from '../../platform/errors/auth-error.js';
 import type { Principal } from '../tokens/principal.js';
+import type { Access } from './access.js';
 
 /** RFC 6749's syntax, less the comma that separates them in a query. */
 export const SCOPE = /^[!#-+\--[\]-~]{1,100}$/;
@@ -24,4 +25,12 @@ export function scopeRefusal(
 export function demandScopes(principal: Principal, groups: string[][]): void {
   const refusal = scopeRefusal(principal, groups);
   if (refusal) throw refusal;
+}
+
+export function apiKeyRefusal(principal: Principal, access: Access): AuthError | undefined {
+  if (access.refusesKeys)
+    return new AuthError('forbidden', { message: 'An API key cannot manage an account.' });
+  return access.checksScopesItself
+    ? undefined
+    : scopeRefusal(principal, access.scopeGroups, access.innerScopes);
 }

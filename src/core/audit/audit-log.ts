@@ -50,6 +50,8 @@ export interface Actor {
   id: string | null;
   ip: string | null;
   userAgent?: string | null;
+  /** The session that the request came with. */
+  sessionId?: string | null;
 }
 
 export const CLI_ACTOR: Actor = { id: '#cli', ip: null };

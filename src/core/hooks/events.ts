@@ -57,6 +57,6 @@ export interface AuthEvents {
   onUserDeleting?(event: UserHookEvent): Eventually<unknown>;
   /** An audit row, after its commit: at least once, on one replica, and in order for each user. Throw to get it again later. */
   onEvent?(event: AuthEvent): Eventually<unknown>;
-  /** Return claims to add to the access token, at login and at every refresh. */
-  onTokenIssuing?(event: { user: WithProfile<User> }): Outcome<Claims>;
+  /** Return claims to add to the access token, at login and at every refresh. For an API key's token, `user` has the key's roles alone. */
+  onTokenIssuing?(event: { user: WithProfile<User>; apiKey?: Principal['apiKey'] }): Outcome<Claims>;
 }

@@ -122,7 +122,8 @@ function exchangeOf(
     query: spec.query && parseInput(spec.query, groupFields(queryOf(request))),
     params: { id: request.params?.id ?? '', name: request.params?.name ?? '' },
     get actor() {
-      return actorOf(request, settings, spec.access === 'public' ? null : principal.id);
+      if (spec.access === 'public') return actorOf(request, settings);
+      return { ...actorOf(request, settings, principal.id), sessionId: principal.sessionId };
     },
   };
 }

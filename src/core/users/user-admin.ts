@@ -3,6 +3,7 @@ import { Database, type Transaction } from '../../platform/database/database.js'
 import { AuthError, invalidField } from '../../platform/errors/auth-error.js';
 import { AuditLog, type Actor } from '../audit/audit-log.js';
 import { Passwords } from '../passwords/passwords.js';
+import { SessionEntity } from '../sessions/session.entity.js';
 import { Settings } from '../settings/settings.js';
 import { Throttle } from '../throttle/throttle.js';
 import { Profiles } from './profiles.js';
@@ -72,7 +73,7 @@ export class UserAdmin {
 
   async update(id: string, changes: UserChanges, actor: Actor): Promise<UserDetails> {
     const values = await this.toValues(changes);
-    return this.withUser(id, async (transaction, user) => {
+    return this.grant(id, actor, async (transaction, user) => {
       if (values.passwordHash) await this.throttle.clear(transaction, throttleKey(user));
       const profile = changes.profile && (await this.profiles.merge(user.profile, changes.profile));
       return toUserDetails(await this.users.update(transaction, user, { ...values, profile }, actor));
@@ -87,6 +88,19 @@ export class UserAdmin {
     return this.database.transaction(async (transaction) => {
       const user = await this.users.lock(transaction, id);
       if (!user) throw noSuchUser();
+      return work(transaction, user);
+    });
+  }
+
+  /** For a change that opens a way in: an admin's request that has waited behind their own lockdown must not undo it. */
+  grant<T>(
+    id: string,
+    { sessionId }: Actor,
+    work: (transaction: Transaction, user: UserEntity) => Promise<T>,
+  ): Promise<T> {
+    return this.withUser(id, async (transaction, user) => {
+      if (sessionId && !(await transaction.repository(SessionEntity).existsBy({ id: sessionId })))
+        throw new AuthError('token_revoked', { reason: 'the session has ended' });
       return work(transaction, user);
     });
   }

@@ -88,7 +88,7 @@ export class WayChanges {
   /** Returns the keys of what it has removed. */
   async removeAll(transaction: Transaction, user: UserEntity, actor: Actor): Promise<string[]> {
     const leaving = (await this.waysIn.heldBy(transaction, user)).filter(({ whyItStays }) => !whyItStays);
-    for (const holding of leaving) await this.remove(transaction, user, holding, { actor });
+    await this.removeEach(transaction, user, leaving, actor);
     return leaving.map(({ key }) => key);
   }
 
@@ -102,18 +102,19 @@ export class WayChanges {
     removesOthers: boolean,
     actor: Actor,
   ): Promise<void> {
-    for (const holding of await this.waysIn.heldBy(transaction, user)) {
-      const { way, survivesReset, whyItStays } = holding;
-      if (!way.isReplacedByReset && !whyItStays && (!survivesReset || (removesOthers && opensAlone(way))))
-        await this.remove(transaction, user, holding, { actor });
-    }
+    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(
+      ({ way, survivesReset, whyItStays }) =>
+        !way.isReplacedByReset && !whyItStays && (!survivesReset || (removesOthers && opensAlone(way))),
+    );
+    await this.removeEach(transaction, user, leaving, actor);
   }
 
   /** Like a reset that sets no password, for someone who has shown in another way that the address is theirs. */
   async handOver(transaction: Transaction, user: UserEntity, actor: Actor): Promise<UserEntity> {
-    for (const holding of await this.waysIn.heldBy(transaction, user))
-      if (!holding.survivesReset && !holding.whyItStays)
-        await this.remove(transaction, user, holding, { actor });
+    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(
+      ({ survivesReset, whyItStays }) => !survivesReset && !whyItStays,
+    );
+    await this.removeEach(transaction, user, leaving, actor);
     await this.users.restamp(transaction, user, 'securityStamp');
     await this.sessions.endAll(transaction, user.id);
     return this.users.update(transaction, user, { emailVerified: true, movedBlindly: false }, actor);
@@ -121,6 +122,28 @@ export class WayChanges {
 
   async setSurvivesReset(transaction: Transaction, user: UserEntity, survivesReset: boolean): Promise<void> {
     for (const way of this.waysIn.all) await way.setSurvivesReset?.(transaction, user.id, survivesReset);
+  }
+
+  private async removeEach(
+    transaction: Transaction,
+    user: UserEntity,
+    leaving: Holding[],
+    actor: Actor,
+  ): Promise<void> {
+    for (const way of this.waysIn.all) {
+      const own = leaving.filter((holding) => holding.way === way);
+      if (way.forPrograms && own.length > 1) {
+        await way.forPrograms.removeMany(
+          transaction,
+          user,
+          own.map(({ id = '' }) => id),
+          actor,
+        );
+        await this.notices.tell(transaction, user, 'Removed', { way }, actor);
+      } else {
+        for (const holding of own) await this.remove(transaction, user, holding, { actor });
+      }
+    }
   }
 
   private async remove(
@@ -131,10 +154,12 @@ export class WayChanges {
   ): Promise<void> {
     const { way, id, key, isUsable } = holding;
     await way.remove(transaction, user, { ...removal, id });
-    // A way may live in the user's own row.
-    Object.assign(user, await this.users.lock(transaction, user.id));
-    await this.voidPending(transaction, user);
-    await this.sessions.endOpenedBy(transaction, user.id, { key, amr: way.amr }, removal.ownSessionId);
+    if (!way.forPrograms) {
+      // A way may live in the user's own row.
+      Object.assign(user, await this.users.lock(transaction, user.id));
+      await this.voidPending(transaction, user);
+      await this.sessions.endOpenedBy(transaction, user.id, { key, amr: way.amr }, removal.ownSessionId);
+    }
     if (isUsable) await this.notices.tell(transaction, user, 'Removed', holding, removal.actor);
   }
 
@@ -160,5 +185,5 @@ function opensAlone({ factor }: WayIn): boolean {
 }
 
 function opensSessions(way: WayIn): boolean {
-  return opensAlone(way) && !way.isForPrograms;
+  return opensAlone(way) && !way.forPrograms;
 }

@@ -46,8 +46,10 @@ export interface WayIn {
 
   /** What it puts into `amr`. */
   readonly amr: string;
-  /** True for what opens no session, and so cannot be a person's last way in. */
-  readonly isForPrograms?: boolean;
+  /** For what opens no session, and so cannot be a person's last way in. An account may have very many, which go at once. */
+  readonly forPrograms?: {
+    removeMany(transaction: Transaction, user: UserEntity, ids: string[], actor: Actor): Promise<void>;
+  };
   /** Whether a reset gives it a new value, and so need not remove it. */
   readonly isReplacedByReset?: boolean;
 

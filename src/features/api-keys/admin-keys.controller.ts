@@ -4,7 +4,7 @@ import { noSuchUser, UserAdmin } from '../../core/users/user-admin.js';
 import { UserStore } from '../../core/users/user-store.js';
 import { hasApiKeys } from './api-key-settings.js';
 import { ApiKeys } from './api-keys.js';
-import { NewKeyRequest } from './inputs.js';
+import { NewKeyRequest, refuseSlips } from './inputs.js';
 import { API_KEY_LIST, NEW_API_KEY } from './schemas.js';
 
 @Routes({ group: 'admin', when: hasApiKeys })
@@ -25,8 +25,9 @@ export class AdminKeysController {
     answer: NEW_API_KEY,
     errors: ['not_found', 'limit_reached'],
   })
-  createUserApiKey({ params, body, principal, actor }: Exchange<NewKeyRequest>): Promise<object> {
-    return this.admin.withUser(params.id, (transaction, user) =>
+  createUserApiKey({ request, params, body, principal, actor }: Exchange<NewKeyRequest>): Promise<object> {
+    refuseSlips(request);
+    return this.admin.grant(params.id, actor, (transaction, user) =>
       this.keys.create(transaction, user, body, principal.claims.amr, actor),
     );
   }

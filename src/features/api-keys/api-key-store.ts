@@ -44,8 +44,8 @@ export class ApiKeyStore {
     return key;
   }
 
-  async remove(transaction: Transaction, id: string): Promise<void> {
-    await this.revocations.revoke(transaction, removal('id = $1'), [id]);
+  async remove(transaction: Transaction, ids: string[]): Promise<void> {
+    await this.revocations.revoke(transaction, removal('id = ANY ($1)'), [ids]);
   }
 
   async removeAll(transaction: Transaction, userId: string): Promise<void> {

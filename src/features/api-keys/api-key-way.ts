@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
-import { AuditLog } from '../../core/audit/audit-log.js';
+import { AuditLog, type Actor } from '../../core/audit/audit-log.js';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { API_KEY_AMR } from '../../core/tokens/claims.js';
 import { UserStore } from '../../core/users/user-store.js';
@@ -21,7 +21,7 @@ export class ApiKeyWay implements WayIn {
   readonly kind = 'apiKey';
   readonly factor = 'first';
   readonly amr = API_KEY_AMR;
-  readonly isForPrograms = true;
+  readonly forPrograms = this;
 
   constructor(
     private readonly store: ApiKeyStore,
@@ -41,8 +41,8 @@ export class ApiKeyWay implements WayIn {
     users.onRemove((transaction, { id }) => store.removeAll(transaction, id));
   }
 
-  describe(): string {
-    return 'an API key';
+  describe({ id }: Pick<Credential, 'id'>): string {
+    return id === undefined ? 'more than one API key' : 'an API key';
   }
 
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
@@ -57,9 +57,18 @@ export class ApiKeyWay implements WayIn {
     );
   }
 
-  async remove(transaction: Transaction, user: UserEntity, { id = '', actor }: Removal): Promise<void> {
-    await this.store.remove(transaction, id);
-    await this.audit.record(transaction, 'api_key_revoked', user.id, actor, { keyId: id });
+  remove(transaction: Transaction, user: UserEntity, { id = '', actor }: Removal): Promise<void> {
+    return this.removeMany(transaction, user, [id], actor);
+  }
+
+  async removeMany(
+    transaction: Transaction,
+    user: UserEntity,
+    keyIds: string[],
+    actor: Actor,
+  ): Promise<void> {
+    await this.store.remove(transaction, keyIds);
+    await this.audit.record(transaction, 'api_key_revoked', user.id, actor, { keyIds });
   }
 
   async setSurvivesReset(transaction: Transaction, userId: string, survivesReset: boolean): Promise<void> {

@@ -2,8 +2,11 @@ import { SCOPE } from '../../core/access/scopes.js';
 import { CurrentPassword } from '../../core/sign-in/own-account.js';
 import { rolesField } from '../../core/users/fields.js';
 import { duration } from '../../platform/config/parsers.js';
+import { invalidField } from '../../platform/errors/auth-error.js';
 import { describe } from '../../platform/errors/describe.js';
+import { fieldsOf } from '../../platform/http/body.js';
 import { Field, plainText, type FieldKind } from '../../platform/http/input.js';
+import type { HttpRequest } from '../../platform/http/platform.js';
 import { isTextList } from '../../platform/text/text.js';
 
 const MAX_SCOPES = 50;
@@ -54,6 +57,14 @@ export class NewKeyRequest {
 export class OwnKeyRequest extends NewKeyRequest {
   @CurrentPassword()
   currentPassword?: string;
+}
+
+/** Ignored like any unknown name, these slips would give a key that opens more, or for longer, than was meant. */
+export function refuseSlips(request: HttpRequest): void {
+  const slip = Object.keys(fieldsOf(request)).find((name) =>
+    /^(scope|scopes?\[.*|role|expires(_in|_?at)?)$/i.test(name),
+  );
+  if (slip) throw invalidField(slip, 'is not read; write roles, scopes or expiresIn');
 }
 
 /** In milliseconds. */

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
+import { Authenticator } from '../../core/access/authenticator.js';
 import { ExtensionResolver } from '../../core/hooks/extension-resolver.js';
 import { TokenIssuer } from '../../core/tokens/token-issuer.js';
-import { TokenVerifier } from '../../core/tokens/token-verifier.js';
 import { toUser } from '../../core/users/user-rules.js';
 import { UserStore } from '../../core/users/user-store.js';
 import { Database } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
+import type { AuthRequest } from '../../platform/http/platform.js';
 import { SECOND } from '../../platform/runtime/clock.js';
 import { ApiKeySettings } from './api-key-settings.js';
 import { ApiKeyStore } from './api-key-store.js';
@@ -21,15 +22,22 @@ export class KeyTokens {
     private readonly database: Database,
     private readonly users: UserStore,
     private readonly store: ApiKeyStore,
-    private readonly verifier: TokenVerifier,
+    private readonly authenticator: Authenticator,
     private readonly issuer: TokenIssuer,
     private readonly extensions: ExtensionResolver,
     private readonly settings: ApiKeySettings,
   ) {}
 
   /** `wanted` narrows the key's scopes. */
-  async issue(id: string, key: string, wanted: string[] | undefined): Promise<object> {
-    const principal = key.startsWith(KEY_PREFIX) ? (await this.verifier.verify(key)).principal : undefined;
+  async issue(
+    request: AuthRequest,
+    [id, key]: [string, string],
+    wanted: string[] | undefined,
+  ): Promise<object> {
+    // As the guard does it, so that a key which the host's hook refuses gets no token.
+    const principal = key.startsWith(KEY_PREFIX)
+      ? (await this.authenticator.identify(request, { token: key }))?.principal
+      : undefined;
     if (principal?.apiKey?.id !== id)
       throw new OAuthError('invalid_client', "Send the key's id as client_id, and the key as client_secret.");
     const scopes = wanted ?? [...principal.apiKey.scopes];
@@ -38,7 +46,12 @@ export class KeyTokens {
 
     const { events } = this.extensions;
     const seen = events.onTokenIssuing ? await this.users.findById(principal.id) : null;
-    const added = seen ? await events.onTokenIssuing?.({ user: toUser(seen) }) : undefined;
+    const added = seen
+      ? await events.onTokenIssuing?.({
+          user: { ...toUser(seen), roles: principal.roles.filter((role) => seen.roles.includes(role)) },
+          apiKey: { id, scopes },
+        })
+      : undefined;
     const plan = await this.issuer.plan();
     // Under the owner's lock, so that no token is made from values that a parallel change has replaced.
     return this.database.transaction(async (transaction) => {

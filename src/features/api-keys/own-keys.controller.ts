@@ -6,7 +6,7 @@ import { keyOf } from '../../core/ways-in/ways-in.js';
 import { hasApiKeys } from './api-key-settings.js';
 import { ApiKeyWay } from './api-key-way.js';
 import { ApiKeys, noSuchKey } from './api-keys.js';
-import { OwnKeyRequest } from './inputs.js';
+import { OwnKeyRequest, refuseSlips } from './inputs.js';
 import { API_KEY_LIST, NEW_API_KEY } from './schemas.js';
 
 @Routes({ group: 'api-keys', when: hasApiKeys })
@@ -29,7 +29,8 @@ export class OwnKeysController {
     errors: [...PROOF_ERRORS, 'limit_reached'],
   })
   async createApiKey(exchange: Exchange<OwnKeyRequest>): Promise<object> {
-    const { body, principal, actor } = exchange;
+    const { request, body, principal, actor } = exchange;
+    refuseSlips(request);
     return this.account.change(exchange, await this.account.prove(exchange), (transaction, user) =>
       this.keys.create(transaction, user, body, principal.claims.amr, actor),
     );

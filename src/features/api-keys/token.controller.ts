@@ -86,7 +86,7 @@ export class TokenController {
       if (body.grant_type !== 'client_credentials')
         throw new OAuthError('unsupported_grant_type', 'The only grant_type is client_credentials.');
       const scopes = body.scope === undefined ? undefined : [...new Set(body.scope.split(/ +/))];
-      return await this.tokens.issue(...clientOf(request, body), scopes);
+      return await this.tokens.issue(request, clientOf(request, body), scopes);
     } catch (error) {
       sendOAuthError(request, response, error);
       return ANSWERED;

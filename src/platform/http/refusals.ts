@@ -22,9 +22,12 @@ export function requestIdOf(request: HttpRequest): string {
     given !== undefined && /^[\w.:-]{1,64}$/.test(given) ? given : randomUUID());
 }
 
-/** The query is left out of logs: it may hold a token. */
+/** The query is left out of logs: it may hold a token. So is what looks like a key, sent in place of its id. */
 export function pathOf(request: HttpRequest): string {
-  return (request.url ?? '').replace(/[?#].*/s, '').slice(0, 200);
+  return (request.url ?? '')
+    .replace(/[?#].*/s, '')
+    .replace(/[0-9a-f]{64,}/g, '…')
+    .slice(0, 200);
 }
 
 /** Sets the headers that belong to an error: RFC 6750's challenge, and `Retry-After`. */

@@ -6,7 +6,8 @@ import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { createClient } from 'graphql-ws';
 import { io } from 'socket.io-client';
 import WebSocket from 'ws';
-import { AuthModule, CurrentUser, Public, Roles } from '../../../dist/index.js';
+import { AuthModule, CurrentUser, OptionalAuth, Public, Roles, Scopes } from '../../../dist/index.js';
+import { createKey } from '../../support/api-keys.ts';
 import { cleanUp } from '../../support/cleanup.ts';
 import { startHost } from '../../support/host.ts';
 import { baseOptions } from '../../support/server.ts';
@@ -40,12 +41,22 @@ describe('GraphQL', () => {
     }
   }
 
+  @Resolver()
+  class ScopedResolver {
+    @Scopes('me') @Query('me') me(@CurrentUser('username') name) {
+      return name;
+    }
+    @OptionalAuth() @Query('shop') shop(@CurrentUser('username') name) {
+      return { name };
+    }
+  }
+
   const start = async (more, resolver = ShopResolver) => {
     const typeDefs =
       'type Shop { name: String, takings: Int } type Query { me: String, shop: Shop } type Subscription { news: String }';
     return startHost({
       imports: [
-        AuthModule.forRoot(await baseOptions()),
+        AuthModule.forRoot(await baseOptions({ apiKeys: true })),
         GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, ...more }),
       ],
       providers: [resolver],
@@ -69,6 +80,16 @@ describe('GraphQL', () => {
       { me: null, shop: { name: 'Corner', takings: null } },
       ['token_missing', 'token_missing'],
     ]);
+  });
+
+  test("one field's scope neither lets a key into another field, nor is undone by it", async () => {
+    const host = await start({}, ScopedResolver);
+    const me = await host.signUp();
+    const key = await createKey(host, me, { scopes: ['me'] });
+    for (const query of ['{ me shop { name } }', '{ shop { name } me }'])
+      expect((await host.post('/graphql', { query }, key)).body).toEqual({
+        data: { me: me.user.username, shop: { name: null } },
+      });
   });
 
   test("a subscription takes its token from the connection's parameters", async () => {

@@ -9,8 +9,8 @@ import { Synchronizer } from '../../../dist/platform/database/synchronizer.js';
 import { Clock } from '../../../dist/platform/runtime/clock.js';
 import { newAddress, newGitHubId, NEW_PASSWORD, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { createKey, tokenFor } from '../../support/api-keys.ts';
-import { temporaryFolder } from '../../support/cleanup.ts';
-import { dump } from '../../support/database.ts';
+import { cleanUp, temporaryFolder } from '../../support/cleanup.ts';
+import { connect, dump, waitingForLocks } from '../../support/database.ts';
 import { FEED_KEY, Guarded, startFollower } from '../../support/follower.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { PASSWORD, tally } from '../../support/http.ts';
@@ -47,7 +47,6 @@ beforeAll(async () => {
   follower = await startFollower(server.url, { clock: server.clock });
   admin = await server.signUpAdmin();
 });
-afterEach(() => jest.restoreAllMocks());
 
 async function member(roles = []) {
   const { id, username } = await server.register();
@@ -57,7 +56,12 @@ async function member(roles = []) {
 
 const principalOf = async (key, at = server) => (await at.get('/auth/verify', key)).body;
 const revoke = async (me, { id }) => (await server.delete(`/users/me/api-keys/${id}`, undefined, me)).outcome;
-const spyOnReads = ({ app }) => jest.spyOn(app.get(ApiKeyStore), 'withOwner');
+
+function spyOnReads({ app }) {
+  const spy = jest.spyOn(app.get(ApiKeyStore), 'withOwner');
+  cleanUp(() => spy.mockRestore());
+  return spy;
+}
 
 test('a key is shown once, speaks for its owner with no roles, and is listed by its end and last use', async () => {
   const me = await server.signUpConfirmed();
@@ -109,6 +113,7 @@ test('a key is shown once, speaks for its owner with no roles, and is listed by 
 test('neither a dump nor a log yields a key', async () => {
   const { key } = await createKey(server, await member());
   for (const token of [key, `${key}0`]) await server.get('/auth/verify?role=none', { token });
+  expect((await server.delete(`/users/me/api-keys/${key}`, undefined, admin)).status).toBe(404);
   expect((await dump(server.options.databaseUrl)) + JSON.stringify(logs)).not.toContain(key.slice(37, 77));
 });
 
@@ -116,6 +121,7 @@ test.each([
   [{ name: '' }, '400 validation_failed'],
   [{ currentPassword: undefined }, '400 validation_failed'],
   [{ currentPassword: 'wrong' }, '401 invalid_credentials'],
+  ...['scope', 'role', 'expires_in', 'expiresAt'].map((name) => [{ [name]: '1' }, '400 validation_failed']),
   [{ roles: ['admin'] }, FORBIDDEN],
   [{ roles: ['payroll'] }, FORBIDDEN],
   ...[['a b'], ['a,b'], [''], ['é'], [7], Array(51).fill('a')].map((scopes) => [
@@ -371,6 +377,31 @@ test("an admin manages a service account's keys, which outlive that admin", asyn
   expect(await server.verify((await server.post(path, { name: 'Anew' }, admin)).body.key)).toBe('200');
 });
 
+test("an admin's requests that wait behind their own lockdown make no key and set no password", async () => {
+  const [intruder, holder] = [await server.signUpAdmin(), await connect(server.options.databaseUrl)];
+  const path = `/admin/users/${intruder.user.id}`;
+  const waiting = (count) =>
+    eventually(async () => expect(await waitingForLocks(server.options.databaseUrl)).toBe(count));
+  await holder.query('BEGIN');
+  await holder.query('SELECT FROM latchkey.users WHERE id = $1 FOR UPDATE', [intruder.user.id]);
+  const answers = [server.post(`${path}/lockdown`, {}, admin)];
+  await waiting(1);
+  answers.push(
+    server.post(`${path}/api-keys`, { name: 'x' }, intruder),
+    server.patch(path, { password: NEW_PASSWORD }, intruder),
+  );
+  await waiting(3);
+  await holder.query('COMMIT');
+  expect((await Promise.all(answers)).map(({ outcome }) => outcome)).toEqual(['204', REVOKED, REVOKED]);
+});
+
+test('revoking a key leaves a pending change of address alone', async () => {
+  const [me, email] = [await server.signUpConfirmed(), newAddress()];
+  await server.patch('/users/me', { email, currentPassword }, me);
+  await revoke(me, await createKey(server, me));
+  expect(await server.confirm(email)).toBe('204');
+});
+
 test('an account has a thousand keys at most, also under a race', async () => {
   const { id } = await server.users.create({ username: 'many' });
   const create = () => server.post(`/admin/users/${id}/api-keys`, { name: 'x' }, admin);
@@ -380,6 +411,11 @@ test('an account has a thousand keys at most, also under a race', async () => {
     return answers;
   });
   expect(tally(made.flat())).toEqual({ 201: 1000, '409 limit_reached': 1 });
+  await server.post(`/admin/users/${id}/lockdown`, {}, admin);
+  expect([await server.verify(made[6][0].body.key), (await server.auditOf(id)).slice(-2)]).toEqual([
+    REVOKED,
+    ['api_key_revoked', 'user_locked_down'],
+  ]);
 });
 
 test('the command line makes, lists and revokes keys, and an export says which it leaves behind', async () => {

@@ -9,12 +9,13 @@ import { inParallel } from '../../support/wait.ts';
 
 let server, me, key;
 beforeAll(async () => {
-  const onTokenIssuing = ({ user }) => {
+  const onTokenIssuing = ({ user, apiKey }) => {
     if (user.profile.name === 'Barred') throw new AuthError('forbidden');
-    return { plan: 'gold', roles: ['smuggled'] };
+    return { plan: 'gold', roles: ['smuggled'], from: [user.roles, apiKey?.scopes] };
   };
-  server = await startServer({ apiKeys: true, events: { onTokenIssuing } });
-  me = await server.signUp();
+  const onTokenValidated = ({ request }) => (request.headers['x-from'] === 'abroad' ? false : undefined);
+  server = await startServer({ apiKeys: true, events: { onTokenIssuing, onTokenValidated } });
+  me = await server.signUpAdmin();
   key = await createKey(server, me, { scopes: ['orders:read', 'orders:write'] });
 });
 
@@ -50,6 +51,7 @@ test.each([
     amr: ['apikey'],
     roles: [],
     plan: 'gold',
+    from: [[], ['orders:read']],
   });
   expect((await server.get('/auth/verify?scope=orders:write', { token })).outcome).toBe('403 forbidden');
   await expect(example(overHttp(authentication), server.url, key.id, 'wrong')).rejects.toMatchObject({
@@ -89,6 +91,7 @@ test('each refusal has that form too', async () => {
     [{ scope: 'orders:read' }, basic(other.id, other.key), '400 invalid_scope'],
     [{}, basic(barredKey.id, barredKey.key), '400 unauthorized_client'],
     [{}, {}, '401 invalid_client'],
+    [good, { 'x-from': 'abroad' }, '401 invalid_client'],
     [{ ...good, client_id: other.id }, {}, '401 invalid_client'],
     [{ ...good, client_secret: await tokenFor(server, key) }, {}, '401 invalid_client'],
     [{}, basic(key.id, '%zz'), '401 invalid_client Basic realm="api"'],
