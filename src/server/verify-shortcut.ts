@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bearerToken } from '../core/access/authenticator.js';
+import type { Identity } from '../core/tokens/identity.js';
 import type { Principal } from '../core/tokens/principal.js';
 import type { TokenVerifier } from '../core/tokens/token-verifier.js';
 import { forwardAuthHeaders } from '../features/forward-auth/verify.controller.js';
@@ -11,8 +12,11 @@ interface Answer {
   body: string;
 }
 
+// On the identity, so that it goes when the verifier lets go of that. A WeakMap is slow with keys that live for one request.
+const ANSWER = Symbol('answer');
+
 /**
- * Answers the plain `GET /auth/verify` of a token seen before without going through Nest, since a proxy
+ * Answers the plain `GET /auth/verify` of a token seen before without going through Fastify or Nest, since a proxy
  * sends one for every request that it lets in. The verifier is the guard's own, and whatever it does not
  * accept at once takes the ordinary way. Returns whether it has answered.
  */
@@ -21,36 +25,27 @@ export function verifyShortcut(
   verifier: TokenVerifier,
   commonHeaders: Record<string, string>,
 ): (request: IncomingMessage, response: ServerResponse) => boolean {
-  // An entry goes when the verifier's cache lets go of its principal.
-  const answers = new WeakMap<Principal, Answer>();
+  const fixed = Object.entries({
+    ...commonHeaders,
+    'Cache-Control': 'no-store',
+    'Content-Type': 'application/json; charset=utf-8',
+  }).flat();
 
   const prepare = (principal: Principal): Answer => {
-    const body = JSON.stringify(principal);
-    const own = {
-      'Cache-Control': 'no-store',
-      'Content-Type': 'application/json; charset=utf-8',
-      'Content-Length': String(Buffer.byteLength(body)),
-    };
-    const answer = {
-      headers: Object.entries({
-        ...commonHeaders,
-        ...own,
-        ...forwardAuthHeaders(principal),
-        'X-Request-Id': '',
-      }).flat(),
-      body,
-    };
-    answers.set(principal, answer);
-    return answer;
+    const [body, headers, own] = [JSON.stringify(principal), [...fixed], forwardAuthHeaders(principal)];
+    for (const name in own) headers.push(name, own[name] ?? '');
+    headers.push('Content-Length', String(Buffer.byteLength(body)), 'X-Request-Id', '');
+    return { headers, body };
   };
 
   return (request, response) => {
     if (request.url !== path || request.method !== 'GET' || request.headers.origin !== undefined)
       return false;
     const token = bearerToken(request);
-    const principal = token === undefined ? undefined : verifier.recall(token)?.principal;
-    if (!principal || principal.apiKey?.scopes.length) return false;
-    const { headers, body } = answers.get(principal) ?? prepare(principal);
+    const identity: (Identity & { [ANSWER]?: Answer }) | undefined =
+      token === undefined ? undefined : verifier.recall(token);
+    if (!identity || identity.principal.apiKey?.scopes.length) return false;
+    const { headers, body } = (identity[ANSWER] ??= prepare(identity.principal));
     headers[headers.length - 1] = requestIdOf(request);
     response.writeHead(200, headers).end(body);
     return true;

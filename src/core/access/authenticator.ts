@@ -6,10 +6,11 @@ import { queryOf, type AuthRequest } from '../../platform/http/platform.js';
 import { SocketTokens } from '../connections/socket-tokens.js';
 import { ExtensionResolver } from '../hooks/extension-resolver.js';
 import { Settings } from '../settings/settings.js';
+import { deepFreeze, type Identity } from '../tokens/identity.js';
 import { invalidToken } from '../tokens/jwt.js';
 import { divideRoles } from '../tokens/second-factor.js';
 import { standingOf, withStanding } from '../tokens/standing.js';
-import { deepFreeze, TokenVerifier, type Identity } from '../tokens/token-verifier.js';
+import { TokenVerifier } from '../tokens/token-verifier.js';
 import type { Call } from './transports.js';
 
 /** Where a token may be, beyond the header and the cookie. */

@@ -5,7 +5,7 @@ import { endAnswers } from '../connections/answers.js';
 import { endEventStream, type Watcher } from '../connections/event-stream.js';
 import { SessionWatch } from '../connections/session-watch.js';
 import { ExtensionResolver } from '../hooks/extension-resolver.js';
-import type { Identity } from '../tokens/token-verifier.js';
+import type { Identity } from '../tokens/identity.js';
 import { AccessReader, type Access } from './access.js';
 import { Authenticator } from './authenticator.js';
 import { toMessageError } from './messages.js';
@@ -43,15 +43,27 @@ export class JwtAuthGuard implements CanActivate {
     if (access.allowsQueryToken) call.response?.header('Cache-Control', 'private');
     try {
       const found = this.identify(call, access);
-      const verdict =
-        found instanceof Promise
-          ? found.then((identity) => this.admit(identity, access, call, context))
-          : this.admit(found, access, call, context);
-      if (verdict === true) return markAdmitted(context);
-      return verdict.then(
-        () => markAdmitted(context),
-        (error: unknown) => this.refuse(error, access, call, context),
-      );
+      const verdict = found instanceof Promise ? undefined : this.admit(found, access, call, context);
+      return verdict === true
+        ? markAdmitted(context)
+        : this.decideLater(found, verdict, access, call, context);
+    } catch (error) {
+      return this.refuse(error, access, call, context);
+    }
+  }
+
+  /** `begun` is the admission, where only its policies are left to wait for. */
+  private async decideLater(
+    found: ReturnType<Authenticator['identify']>,
+    begun: Promise<boolean> | undefined,
+    access: Access,
+    call: Call,
+    context: ExecutionContext,
+  ): Promise<boolean> {
+    try {
+      const verdict = begun ?? this.admit(await found, access, call, context);
+      if (verdict !== true) await verdict;
+      return markAdmitted(context);
     } catch (error) {
       return this.refuse(error, access, call, context);
     }

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { Injectable } from '@nestjs/common';
-import { TokenVerifier, type Identity } from '../tokens/token-verifier.js';
+import type { Identity } from '../tokens/identity.js';
+import { TokenVerifier } from '../tokens/token-verifier.js';
 import { SessionWatch, type OnEnd } from './session-watch.js';
 
 /** One connection of socket.io, ws or graphql-ws. */

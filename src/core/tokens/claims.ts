@@ -8,9 +8,8 @@ import type { Principal } from './principal.js';
 
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const NAME_CLAIMS = ['preferred_username', 'unique_name', `${SOAP}/name`, 'name'];
-const ID_CLAIMS = ['sub', 'nameid', `${SOAP}/nameidentifier`];
 // Not "name" or "preferred_username": users choose those at most providers.
-const LAST_RESORT_ID_CLAIMS = ['unique_name', `${SOAP}/name`];
+const ID_CLAIMS = ['sub', 'nameid', `${SOAP}/nameidentifier`, 'unique_name', `${SOAP}/name`];
 const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
 
 export const API_KEY_AMR = 'apikey';
@@ -46,16 +45,19 @@ export function maySign({ onlyFor }: VerificationKey, { iss, tid }: Claims): boo
   return [issuer, asVersion2].includes(onlyFor.replace(/\{tenantid\}/i, tenant ?? '{}'));
 }
 
-export function checkAudience(payload: Claims, expected: string[] | null, claim = 'aud'): void {
+export function hasAudience(payload: Claims, expected: string[] | null, claim = 'aud'): boolean {
   const aud = claimAt(payload, claim);
-  const audiences = typeof aud === 'string' ? [aud] : aud;
-  if (
-    expected === null
-      ? aud === undefined
-      : isTextList(audiences) && audiences.some((one) => expected.includes(one))
-  )
-    return;
-  throw invalidToken(`its audience is ${quote(aud)}, but ${expected ? quote(expected) : 'none'} is expected`);
+  if (expected === null) return aud === undefined;
+  return typeof aud === 'string'
+    ? expected.includes(aud)
+    : isTextList(aud) && aud.some((one) => expected.includes(one));
+}
+
+export function checkAudience(payload: Claims, expected: string[] | null, claim = 'aud'): void {
+  if (!hasAudience(payload, expected, claim))
+    throw invalidToken(
+      `its audience is ${quote(claimAt(payload, claim))}, but ${expected ? quote(expected) : 'none'} is expected`,
+    );
 }
 
 export function validityOf(payload: Claims, clockSkew: number): Validity {
@@ -76,8 +78,7 @@ export function checkValidity({ notBefore, expiresAt }: Validity, now: number): 
 }
 
 export function subjectOf(payload: Claims, isOwn: boolean): string {
-  const names = isOwn ? ['sub'] : [...ID_CLAIMS, ...LAST_RESORT_ID_CLAIMS];
-  const subject = names.map((name) => payload[name]).find((value) => value !== undefined);
+  const subject = isOwn ? payload.sub : firstOf(payload, ID_CLAIMS);
   if (typeof subject === 'string' && subject !== '' && subject.isWellFormed() && !subject.includes('\0'))
     return subject;
   if (!isOwn && Number.isSafeInteger(subject)) return String(subject);
@@ -85,16 +86,21 @@ export function subjectOf(payload: Claims, isOwn: boolean): string {
 }
 
 export function usernameOf(payload: Claims, claim?: string): string | null {
-  const names = claim ? [claimAt(payload, claim)] : NAME_CLAIMS.map((name) => payload[name]);
-  return names.find((value) => typeof value === 'string') ?? null;
+  const name = claim
+    ? claimAt(payload, claim)
+    : payload[NAME_CLAIMS.find((one) => typeof payload[one] === 'string') ?? 'name'];
+  return typeof name === 'string' ? name : null;
 }
 
 /** A Latchkey token's custom claims may be named `role`, so the first claim present is the only one read. */
 export function rolesOf(payload: Claims, claim?: string): string[] {
-  const roles = claim
-    ? claimAt(payload, claim)
-    : ROLE_CLAIMS.map((name) => payload[name]).find((value) => value !== undefined);
-  return [roles].flat().filter((role) => typeof role === 'string');
+  const roles = claim ? claimAt(payload, claim) : firstOf(payload, ROLE_CLAIMS);
+  return (Array.isArray(roles) ? roles : [roles]).filter((role) => typeof role === 'string');
+}
+
+function firstOf(payload: Claims, names: string[]): unknown {
+  for (const name of names) if (payload[name] !== undefined) return payload[name];
+  return undefined;
 }
 
 /** Goes by `amr`, which no custom claim can replace. */

@@ -63,7 +63,9 @@ export class Issuers {
       // A token from before REQUIRE_MFA_FOR named a role may still have it.
       // A key has no second factor, and got its roles from a session that had.
       rolesIn: (payload) =>
-        divideRoles(rolesOf(payload), payload.amr, apiKeyOf(payload) ? [] : requireMfaFor).carried,
+        requireMfaFor.length === 0 || apiKeyOf(payload)
+          ? rolesOf(payload)
+          : divideRoles(rolesOf(payload), payload.amr, requireMfaFor).carried,
       hasBareIds: true,
       revocations: this.revocations,
       keysFor: (jwt) => {

@@ -39,14 +39,20 @@ export class JwtStrategy extends PassportStrategy(Strategy, NAME) {
   }
 
   /** The caller has made sure that the token's algorithm is one of the key's. */
-  isSignedBy({ token, header, algorithm }: DecodedJwt, key: KeyObject): Promise<boolean> {
-    if (header.alg !== algorithm) return Promise.resolve(verifyUnderOtherName(token, algorithm, key));
+  async isSignedBy({ token, header, algorithm }: DecodedJwt, key: KeyObject): Promise<boolean> {
+    return header.alg === algorithm
+      ? Boolean(await this.payloadIfSignedBy(token, key))
+      : verifyUnderOtherName(token, algorithm, key);
+  }
+
+  /** Likewise. False for a token that is not signed by the key. */
+  payloadIfSignedBy(token: string, key: KeyObject): Promise<unknown> {
     return new Promise((resolve) => {
       const authenticate = passport.authenticate(
         NAME,
         { session: false },
         (_error: unknown, payload: unknown) => {
-          resolve(Boolean(payload));
+          resolve(payload);
         },
       ) as Authenticate;
       authenticate({ token, key }, {}, () => {

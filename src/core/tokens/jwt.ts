@@ -23,6 +23,10 @@ export function invalidToken(reason: string): AuthError {
   return new AuthError('token_invalid', { reason });
 }
 
+export function checkLength(token: string): void {
+  if (token.length > MAX_TOKEN_LENGTH) throw invalidToken('it is longer than 16 KiB');
+}
+
 export function splitJwt(token: string): { header?: Claims; payload?: Claims; signature?: string } {
   const [, head, body, signature] = /^([\w-]+)\.([\w-]+)\.([\w-]*)$/.exec(token) ?? [];
   const [header, payload] = [head, body].map((part = '') =>
@@ -31,15 +35,36 @@ export function splitJwt(token: string): { header?: Claims; payload?: Claims; si
   return isRecord(header) && isRecord(payload) ? { header, payload, signature } : {};
 }
 
+// By the signature's length, the characters that it may end in.
+const LAST_CHARACTERS = [/[\w-]/, /(?!)/, /[AQgw]/, /[AEIMQUYcgkosw048]/];
+
+/** The last character has spare bits: without this, one signature would have several spellings. */
+export function isCanonical(token: string): boolean {
+  const last = LAST_CHARACTERS[(token.length - token.indexOf('.', token.indexOf('.') + 1) - 1) % 4];
+  return last?.test(token.slice(-1)) === true;
+}
+
+/** Whether the payload starts with a brace. The library would also take an object that is wrapped in a JSON text. */
+export function holdsObject(token: string): boolean {
+  return token.startsWith('ey', token.indexOf('.') + 1);
+}
+
+const scratch = Buffer.alloc(MAX_TOKEN_LENGTH);
+
+/** Of a token that is known to be good. */
+export function payloadOf(token: string): Claims {
+  const start = token.indexOf('.') + 1;
+  const length = scratch.write(token.slice(start, token.indexOf('.', start)), 'base64url');
+  return JSON.parse(scratch.toString('utf8', 0, length)) as Claims;
+}
+
 export function decodeJwt(token: string): DecodedJwt {
-  if (token.length > MAX_TOKEN_LENGTH) throw invalidToken('it is longer than 16 KiB');
+  checkLength(token);
   const { header, payload, signature } = splitJwt(token);
   if (!header || !payload)
     throw invalidToken('it is not a JWT: three base64url parts, of which two are JSON objects');
   if (!signature) throw invalidToken('it is not signed');
-  // The last character has spare bits: without this, one signature would have several spellings.
-  if (Buffer.from(signature, 'base64url').toString('base64url') !== signature)
-    throw invalidToken('its signature is not canonical base64url');
+  if (!isCanonical(token)) throw invalidToken('its signature is not canonical base64url');
   if (header.crit !== undefined) throw invalidToken('its header has "crit", and no extension is supported');
   if (header.kid !== undefined && typeof header.kid !== 'string') throw invalidToken('its "kid" is not text');
   return { token, header, payload, algorithm: algorithmOf(header.alg), kid: header.kid };

@@ -3,9 +3,8 @@ import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import { Clock, MINUTE, SECOND } from '../../platform/runtime/clock.js';
 import { KeyRing, type Signer } from '../keys/key-ring.js';
-import type { SessionEntity } from '../sessions/session.entity.js';
+import type { Rotated } from '../sessions/rotation-store.js';
 import { Settings } from '../settings/settings.js';
-import type { UserEntity } from '../users/user.entity.js';
 import type { Claims } from '../users/user.js';
 import { divideRoles } from './second-factor.js';
 
@@ -13,7 +12,7 @@ import { divideRoles } from './second-factor.js';
 const BACKDATING = MINUTE;
 
 /** The key and times of a token, settled before the transaction that records its expiry. */
-interface TokenPlan {
+export interface TokenPlan {
   signer: Signer;
   issuedAt: number;
   expiresAt: Date;
@@ -38,7 +37,7 @@ export class TokenIssuer {
     return { signer: await this.keyRing.signerUntil(expiresAt), issuedAt, expiresAt: new Date(expiresAt) };
   }
 
-  sign(plan: TokenPlan, user: UserEntity, session: SessionEntity, addedClaims?: Claims): string {
+  sign(plan: TokenPlan, user: Rotated['user'], session: Rotated['session'], addedClaims?: Claims): string {
     return this.signClaims(plan, session, {
       ...user.claims,
       ...addedClaims,

@@ -1,14 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { ENDED, Revocations } from '../../core/sessions/revocations.js';
+import { deepFreeze, type Identity } from '../../core/tokens/identity.js';
 import { invalidToken } from '../../core/tokens/jwt.js';
 import { withStanding } from '../../core/tokens/standing.js';
-import {
-  deepFreeze,
-  TokenVerifier,
-  type Identity,
-  type OpaqueTokens,
-} from '../../core/tokens/token-verifier.js';
+import { TokenVerifier, type OpaqueTokens } from '../../core/tokens/token-verifier.js';
 import { Database } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { Clock } from '../../platform/runtime/clock.js';

@@ -1,0 +1,122 @@
+import { jest } from '@jest/globals';
+import fc from 'fast-check';
+import { JwtStrategy } from '../../../dist/core/tokens/jwt.strategy.js';
+import { digestOf, ProvenTokens } from '../../../dist/core/tokens/proven-tokens.js';
+import { TokenCache } from '../../../dist/core/tokens/token-cache.js';
+import { cleanUp } from '../../support/cleanup.ts';
+import { environmentOf, latchkey } from '../../support/processes.ts';
+import { DAY, HOUR, MINUTE, startServer } from '../../support/server.ts';
+import { base64url, claimsOf, headerOf, SECRET, signAnything } from '../../support/tokens.ts';
+import { eventually } from '../../support/wait.ts';
+
+const NOW = Date.UTC(2040, 0, 1);
+const digests = (name, count) => Array.from({ length: count }, (_, index) => digestOf(`${name}${index}`));
+
+describe('the table of proven tokens', () => {
+  test('keeps every token, with its own prover, as it grows, and knows no other', () => {
+    const [table, known] = [new ProvenTokens(), digests('known', 20_000)];
+    known.forEach((digest, index) => table.add(digest, index + 1, NOW + HOUR, NOW));
+    expect(known.filter((digest, index) => table.proverOf(digest) !== index + 1)).toEqual([]);
+    expect(digests('other', 20_000).filter((digest) => table.proverOf(digest))).toEqual([]);
+  });
+
+  test('compares all 256 bits', () => {
+    const [table, digest] = [new ProvenTokens(), digestOf('a token')];
+    table.add(digest, 1, NOW + HOUR, NOW);
+    const flipped = Array.from({ length: 256 }, (_, bit) => {
+      const bytes = Buffer.from(digest, 'latin1');
+      bytes[bit >> 3] ^= 1 << (bit & 7);
+      return table.proverOf(bytes.toString('latin1'));
+    });
+    expect([table.proverOf(digest), ...new Set(flipped)]).toEqual([1, undefined]);
+  });
+
+  test('takes the places of expired tokens before it grows, stops at its bound, and then prefers those that last longer', () => {
+    const table = new ProvenTokens(4096);
+    for (let hour = 0; hour < 20; hour++)
+      for (const digest of digests(`${hour}:`, 200))
+        table.add(digest, 1, NOW + hour * HOUR + MINUTE, NOW + hour * HOUR);
+    expect(table.capacity).toBe(1024);
+    const kept = (name, expiresAt, now) => {
+      const all = digests(name, 20_000);
+      for (const digest of all) table.add(digest, 1, expiresAt, now);
+      return all.filter((digest) => table.proverOf(digest)).length;
+    };
+    const later = NOW + DAY;
+    expect([
+      kept('a', later + 999 * DAY, later),
+      kept('b', later + HOUR, later),
+      kept('c', later + 2 * DAY, later + DAY),
+      table.capacity,
+    ]).toEqual([4096, 0, 4096, 4096]);
+  });
+});
+
+describe('in a crowd that the first cache cannot hold', () => {
+  beforeEach(() => {
+    const spy = jest.spyOn(TokenCache.prototype, 'set').mockImplementation(() => undefined);
+    cleanUp(() => spy.mockRestore());
+  });
+
+  test('Passport checks a token once, and expiry, logout and a revoked key still count', async () => {
+    const server = await startServer({ jwtAlgorithm: 'ES256' });
+    const checks = jest.spyOn(server.app.get(JwtStrategy), 'authenticate');
+    const [me, leaver] = [await server.signUp(), await server.signUp()];
+    const first = (await server.get('/auth/verify', me)).body;
+    for (const { token } of [me, leaver]) await server.warm(token);
+    expect([
+      (await server.get('/auth/verify', me)).body,
+      (await server.get('/users/me', me)).status,
+      checks.mock.calls.length,
+    ]).toEqual([first, 200, 2]);
+    await server.post('/auth/logout', {}, leaver);
+    expect(await server.verify(leaver.token)).toBe('401 token_revoked');
+    server.clock.advance(15 * MINUTE);
+    expect(await server.verify(me.token)).toBe('401 token_expired');
+    server.clock.advance(-14 * MINUTE);
+    await latchkey(
+      ['keys', 'revoke', headerOf(me.token).kid],
+      await environmentOf(server, { JWT_ALGORITHM: 'ES256' }),
+    );
+    await eventually(async () => expect(await server.verify(me.token)).toBe('401 token_revoked'));
+  });
+
+  test('a header that was seen before lets nothing through that the long way refuses', async () => {
+    const trustedIssuers = [{ issuer: 'partner', audience: 'shop', secret: SECRET }];
+    const server = await startServer({ jwtSecret: SECRET, trustedIssuers });
+    const { token } = await server.signUp();
+    await server.warm(token);
+    const [header, claims] = [headerOf(token), claimsOf(token)];
+    for (const payload of [
+      { ...claims, iss: 'other' },
+      { ...claims, aud: 'shop' },
+      { ...claims, iss: 'partner' },
+      { ...claims, exp: undefined },
+      [],
+      'text',
+      { ...claims, pad: 'x'.repeat(13_000) },
+    ])
+      expect(await server.verify(signAnything(header, payload))).toBe('401 token_invalid');
+    expect(
+      (
+        await server.get('/auth/verify', {
+          token: signAnything(header, { ...claims, iss: 'partner', aud: 'shop' }),
+        })
+      ).body.id,
+    ).toBe(`partner#${claims.sub}`);
+    // Within a text, which the library would parse a second time.
+    expect(await server.verify(signAnything(header, JSON.stringify(claims)))).toBe('401 token_invalid');
+
+    const edit = fc.tuple(
+      fc.oneof(fc.nat(token.length - 1), fc.constant(token.length - 1)),
+      fc.constantFrom(...'ABCDEFGHQRghwx0123_-.=', ''),
+    );
+    const changed = fc
+      .sample(edit, { seed: 7519, numRuns: 150 })
+      .map(([at, put]) => token.slice(0, at) + put + token.slice(at + 1));
+    for (const other of [...changed, `${token}=`, `${token}.`, `${token}.${base64url({})}`].filter(
+      (text) => text !== token,
+    ))
+      expect(await server.verify(other)).toBe('401 token_invalid');
+  });
+});
