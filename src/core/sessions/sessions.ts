@@ -9,6 +9,7 @@ import { AuditLog, type Actor, type AuditType } from '../audit/audit-log.js';
 import { LinkEntity } from '../mail/link.entity.js';
 import { Settings } from '../settings/settings.js';
 import { RefreshTokens, SECRET_BYTES, type RefreshToken } from './refresh-tokens.js';
+import { MAX_GENERATIONS_IN_GRACE, rotateCurrent, type Rotated } from './rotation-store.js';
 import { SessionStore } from './session-store.js';
 import { SessionEntity } from './session.entity.js';
 
@@ -19,11 +20,15 @@ export interface Retry {
 }
 
 const MAX_RETRY_KEYS = 16;
-const MAX_GENERATIONS_IN_GRACE = 256;
 
 export interface IssuedSession {
   session: SessionEntity;
   refreshToken: string;
+}
+
+/** With the answer's generation in it, a hash stops matching once that token has been used. */
+function retryHashes(retryKey: string | undefined, spent: number, answer: number): string[] {
+  return retryKey === undefined ? [] : [sha256(`${spent}.${answer}.${retryKey}`).toString('base64url')];
 }
 
 @Injectable()
@@ -95,6 +100,24 @@ export class Sessions {
     });
   }
 
+  /** Undefined where it takes `rotate`. */
+  async rotateQuickly(
+    { retryKey, ...token }: RefreshToken & Retry,
+    actor: Actor,
+    accessExpiresAt: Date,
+  ): Promise<(Rotated & { refreshToken: string }) | undefined> {
+    const generation = token.generation + 1;
+    const rotation = {
+      token,
+      retries: retryHashes(retryKey, token.generation, generation),
+      now: this.clock.now(),
+      accessExpiresAt,
+      actor,
+    };
+    const rotated = await rotateCurrent(this.database, rotation, this.settings);
+    return rotated && { ...rotated, refreshToken: this.refreshTokens.encode({ ...token, generation }) };
+  }
+
   /** Returns the reason instead of throwing, because ending a session on reuse has to commit. */
   async rotate(
     transaction: Transaction,
@@ -114,9 +137,7 @@ export class Sessions {
       return 'the session has expired';
 
     const isInGrace = (spentAt: number): boolean => Math.max(0, now - spentAt) < this.settings.refreshGrace;
-    // With the answer's generation in it, a hash stops matching once that token has been used.
-    const retryFor = (spent: number, answer: number): string[] =>
-      retryKey === undefined ? [] : [sha256(`${spent}.${answer}.${retryKey}`).toString('base64url')];
+    const retryFor = (spent: number, answer: number): string[] => retryHashes(retryKey, spent, answer);
     const wasSpent = (spent: number): boolean =>
       retryFor(spent, session.generation).some((hash) => session.retries.includes(hash));
     const stays =

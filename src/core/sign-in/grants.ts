@@ -4,13 +4,14 @@ import { Database, type Transaction } from '../../platform/database/database.js'
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { SECOND } from '../../platform/runtime/clock.js';
 import { ExtensionResolver } from '../hooks/extension-resolver.js';
+import type { Rotated } from '../sessions/rotation-store.js';
 import type { IssuedSession } from '../sessions/sessions.js';
 import { Settings } from '../settings/settings.js';
-import { TokenIssuer } from '../tokens/token-issuer.js';
+import { TokenIssuer, type TokenPlan } from '../tokens/token-issuer.js';
 import { toOwnUser, toUser } from '../users/user-rules.js';
 import { UserStore } from '../users/user-store.js';
 import type { UserEntity } from '../users/user.entity.js';
-import type { OwnUser } from '../users/user.js';
+import type { Claims, OwnUser } from '../users/user.js';
 
 const MAX_ATTEMPTS = 3;
 
@@ -22,6 +23,8 @@ export interface Grant {
   refreshToken: string;
   user: OwnUser;
 }
+
+type Granted = Rotated & { refreshToken: string };
 
 /** Starts or rotates a session for the locked user. A refusal that is returned, not thrown, still commits. */
 type SessionStep = (
@@ -41,6 +44,16 @@ export class Grants {
     private readonly settings: Settings,
   ) {}
 
+  /** For a step of one statement, which needs no lock. Undefined where that cannot do it, or a hook has to run first. */
+  async issueQuickly(
+    step: (accessExpiresAt: Date) => Promise<Granted | undefined>,
+  ): Promise<Grant | undefined> {
+    if (this.extensions.events.onTokenIssuing) return undefined;
+    const plan = await this.tokens.plan();
+    const granted = await step(plan.expiresAt);
+    return granted?.user.disabled === false ? this.grantOf(plan, granted) : undefined;
+  }
+
   async issue(userId: string, sessionStart: Date | undefined, step: SessionStep): Promise<Grant> {
     const { events } = this.extensions;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
@@ -56,18 +69,22 @@ export class Grants {
           const issued = await step(transaction, user, plan.expiresAt);
           if (issued instanceof AuthError) return issued;
           if (!user) throw new AuthError('invalid_credentials');
-          return {
-            tokenType: 'Bearer',
-            accessToken: this.tokens.sign(plan, user, issued.session, addedClaims ?? undefined),
-            expiresIn: plan.expiresAt.getTime() / SECOND - plan.issuedAt,
-            refreshToken: issued.refreshToken,
-            user: toOwnUser(user, issued.session.amr, this.settings),
-          };
+          return this.grantOf(plan, { ...issued, user }, addedClaims ?? undefined);
         },
       );
       if (outcome instanceof AuthError) throw outcome;
       if (outcome) return outcome;
     }
     throw new AuthError('unavailable', { reason: 'the user kept changing while onTokenIssuing ran' });
+  }
+
+  private grantOf(plan: TokenPlan, { user, session, refreshToken }: Granted, addedClaims?: Claims): Grant {
+    return {
+      tokenType: 'Bearer',
+      accessToken: this.tokens.sign(plan, user, session, addedClaims),
+      expiresIn: plan.expiresAt.getTime() / SECOND - plan.issuedAt,
+      refreshToken,
+      user: toOwnUser(user, session.amr, this.settings),
+    };
   }
 }

@@ -20,6 +20,15 @@ export class Refresh {
   ) {}
 
   async renew(presented: string[], retry: Retry, actor: Actor): Promise<Grant> {
+    const only =
+      presented.length === 1 && !retry.mayStay ? this.refreshTokens.decode(presented[0] ?? '') : undefined;
+    const quick =
+      only &&
+      (await this.grants.issueQuickly((accessExpiresAt) =>
+        this.sessions.rotateQuickly({ ...only, ...retry }, actor, accessExpiresAt),
+      ));
+    if (quick) return quick;
+
     let refusal = refused(
       presented.length === 0 ? 'no refresh token was sent' : 'the token is made up, or its session has ended',
     );

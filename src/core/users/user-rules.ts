@@ -39,7 +39,7 @@ export function toUser({
   roles,
   createdAt,
   profile,
-}: UserEntity): WithProfile<User> {
+}: WithProfile<User>): WithProfile<User> {
   return {
     id,
     username,
@@ -51,7 +51,7 @@ export function toUser({
   };
 }
 
-export function toOwnUser(user: UserEntity, amr: unknown, { requireMfaFor }: Settings): OwnUser {
+export function toOwnUser(user: WithProfile<User>, amr: unknown, { requireMfaFor }: Settings): OwnUser {
   const { withheld } = divideRoles(user.roles, amr, requireMfaFor);
   return { ...toUser(user), ...(withheld.length > 0 && { withheldRoles: withheld }) };
 }

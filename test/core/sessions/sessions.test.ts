@@ -317,3 +317,19 @@ describe('a refresh whose answer is lost', () => {
     expect((await refresh(me)).outcome).toBe('200');
   });
 });
+
+test('a refresh that waits behind a change of roles does not carry the old ones into the new epoch', async () => {
+  const [held, reached] = [gate(), gate()];
+  const onUserUpdated = ({ user }) => user.roles.length === 0 && (reached.open(), held.opened);
+  const own = await startServer({ events: { onUserUpdated } });
+  const me = await own.signUp();
+  await own.users.update(me.user.id, { roles: ['old'] });
+  const change = own.users.update(me.user.id, { roles: [] });
+  await reached.opened;
+  const refreshed = own.refresh(me.refreshToken);
+  await eventually(async () => expect(await waitingForLocks(own.options.databaseUrl)).toBe(1));
+  held.open();
+  await change;
+  const { accessToken } = (await refreshed).body;
+  expect([claimsOf(accessToken).roles, await own.verify(accessToken)]).toEqual([[], '200']);
+});
