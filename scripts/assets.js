@@ -16,6 +16,14 @@ function copySwaggerUi() {
   }
 }
 
+// One list of a package of dictionaries.
+function copyCommonPasswords() {
+  const from = 'node_modules/@zxcvbn-ts/language-common';
+  cpSync(`${from}/src/passwords.json`, 'dist/vendor/zxcvbn/passwords.json');
+  for (const notice of readdirSync(from).filter((name) => /^(licen[cs]e|notice)/i.test(name)))
+    cpSync(`${from}/${notice}`, `dist/vendor/zxcvbn/${notice}`);
+}
+
 // See src/server/fastify-adapter.ts for why this is not a dependency.
 function bundleFastifyAdapter() {
   const { metafile } = buildSync({
@@ -74,6 +82,7 @@ export function writeLicences(file, metafile) {
 
 export function buildAssets() {
   copySwaggerUi();
+  copyCommonPasswords();
   bundleFastifyAdapter();
   bundlePage();
 }

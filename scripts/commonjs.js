@@ -1,8 +1,8 @@
 // Jest cannot require() an ES module before Node 24.9, so it gets a CommonJS bundle. Node itself takes the ES modules.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { relative } from 'node:path';
+import { writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { writeLicences } from './assets.js';
+import { keepingUrls } from './bundle.js';
 
 // These have no CommonJS build of their own.
 const INLINED = /^(@nestjs\/jwt|@nestjs\/passport|oauth4webapi)$/;
@@ -13,12 +13,6 @@ const plugin = {
     bundler.onResolve({ filter: /^[^./]/ }, ({ path }) =>
       INLINED.test(path) ? undefined : { path, external: true },
     );
-    // A module finds files beside its original, not beside the bundle.
-    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => {
-      const original = JSON.stringify(relative('dist/commonjs', path).replaceAll('\\', '/'));
-      const url = `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${original})).href`;
-      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url) };
-    });
   },
 };
 
@@ -38,7 +32,13 @@ export async function buildCommonJs() {
       resolveDir: 'dist',
     },
     outfile: 'dist/commonjs/bundle.cjs',
-    plugins: [plugin],
+    plugins: [
+      plugin,
+      keepingUrls(
+        'dist/commonjs',
+        (path) => `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${path})).href`,
+      ),
+    ],
     metafile: true,
   });
   writeLicences('dist/commonjs/LICENSE.txt', metafile);

@@ -418,8 +418,10 @@ test('a rule that could not be enforced stops the start', async () => {
   await expect(start({ imports: [ShopModule] })).rejects.toThrow(
     "Orders uses @Policy('adult'), which is not among",
   );
-  await expect(start({ providers: [Payroll] })).rejects.toThrow('Payroll has @Roles or @Policy');
-  await expect(start({ providers: [Billing] })).rejects.toThrow('Billing.refund has @Roles or @Policy');
+  await expect(start({ providers: [Payroll] })).rejects.toThrow('Payroll has @Roles, @Scopes or @Policy');
+  await expect(start({ providers: [Billing] })).rejects.toThrow(
+    'Billing.refund has @Roles, @Scopes or @Policy',
+  );
 });
 
 test("a host's earliest hook finds the services ready, and its own JwtService and /users/:id are its own", async () => {

@@ -162,6 +162,14 @@ test('the start prints the URLs, and loads no library of a feature that is off',
   expect(server.stdout).toContain('"page":"http://auth.test/","docs":"http://auth.test/docs"');
   const loaded = (name) => server.stderr.includes(`/node_modules/${name}/`);
   expect(
-    ['bcrypt', 'nodemailer', 'oauth4webapi', 'otpauth', 'csv-parse', '@node-rs/argon2'].filter(loaded),
+    [
+      'bcrypt',
+      'nodemailer',
+      'oauth4webapi',
+      'otpauth',
+      'csv-parse',
+      'argon2',
+      '@simplewebauthn/server',
+    ].filter(loaded),
   ).toEqual(['bcrypt']);
 });

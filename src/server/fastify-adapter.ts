@@ -12,11 +12,11 @@ const BUNDLED_MAJOR = 12;
 export async function loadFastifyAdapter(): Promise<typeof FastifyAdapter> {
   const specifier = isInstalled('@nestjs/platform-fastify')
     ? '@nestjs/platform-fastify'
-    : '../vendor/platform-fastify.js';
+    : new URL('../vendor/platform-fastify.js', import.meta.url).href;
   try {
     return ((await import(specifier)) as { FastifyAdapter: typeof FastifyAdapter }).FastifyAdapter;
   } catch (error) {
-    if (!specifier.startsWith('.')) throw error;
+    if (specifier.startsWith('@')) throw error;
     throw new SetupError(
       `With a Nest other than ${BUNDLED_MAJOR}, the server needs @nestjs/platform-fastify of that version; install it`,
     );

@@ -1,4 +1,4 @@
-import { STATUS_CODES, type IncomingMessage } from 'node:http';
+import { STATUS_CODES, type IncomingMessage, type RequestListener } from 'node:http';
 import type { Socket } from 'node:net';
 import { Module, type INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -26,6 +26,10 @@ import { verifyShortcut } from './verify-shortcut.js';
 @Module({})
 class ServerModule {}
 
+function withoutSchemas(): never {
+  throw new Error('The server compiles no schemas');
+}
+
 const FASTIFY_OPTIONS = {
   bodyLimit: MAX_BODY_BYTES,
   requestTimeout: 30 * SECOND,
@@ -43,6 +47,8 @@ const FASTIFY_OPTIONS = {
   },
   clientErrorHandler: refuseConnection,
   skipMiddie: true,
+  // No route has a schema, and without these Fastify would load two compilers for them.
+  schemaController: { compilersFactory: { buildValidator: withoutSchemas, buildSerializer: withoutSchemas } },
 };
 
 /** The standalone server: the module, and around it what a host would bring for itself. */
@@ -91,9 +97,10 @@ function addVerifyShortcut(fastify: FastifyInstance, app: INestApplication): voi
     app.get(TokenVerifier),
     securityHeaders(app.get(Settings)),
   );
-  fastify.addHook('onRequest', (request, reply, done) => {
-    // Not calling done ends Fastify's part in the request.
-    if (!answer(request.raw, reply.raw)) done();
+  const { server } = fastify;
+  const ordinary = server.listeners('request') as RequestListener[];
+  server.removeAllListeners('request').on('request', (request, response) => {
+    if (!answer(request, response)) for (const listener of ordinary) listener(request, response);
   });
 }
 

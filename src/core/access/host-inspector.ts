@@ -7,7 +7,7 @@ import { isSubscription, methodNamesOf, nameHandler } from './access.js';
 import { BackstopGuard } from './backstop.guard.js';
 import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
 import { Policies } from './policies.js';
-import { countGuard, GUARDS, guardsOf, hasDemands, ownMethod } from './rules.js';
+import { countGuard, GUARDS, guardsOf, hasDemands, hasRule, ownMethod } from './rules.js';
 import { rememberHandshakes } from './transports.js';
 
 // Metadata keys of Nest and its optional packages, spelled out so that none of those has to be installed.
@@ -20,7 +20,8 @@ const INTERCEPTORS = '__interceptors__';
 const GRAPHQL_OPTIONS = 'GqlModuleOptions';
 export const SWAGGER_SECURITY = 'swagger/apiSecurity';
 
-const NOT_A_ROUTE = 'has @Roles or @Policy, but guards run on routes alone; call AuthService.authorize';
+const NOT_A_ROUTE =
+  'has @Roles, @Scopes or @Policy, but guards run on routes alone; call AuthService.authorize';
 
 function isEntryPoint(handler: object): boolean {
   return ENTRY_POINTS.some((key) => Reflect.hasMetadata(key, handler));
@@ -52,8 +53,8 @@ function membersOf(type: Type): Member[] {
 function hasLostGuard({ type, name, handler }: Member): boolean {
   return (
     isEntryPoint(handler) &&
-    accessReader.ofMethod(type, name).isAskedFor &&
-    countGuard(type, JwtAuthGuard) + countGuard(handler, JwtAuthGuard) === 0
+    countGuard(type, JwtAuthGuard) + countGuard(handler, JwtAuthGuard) === 0 &&
+    accessReader.ofMethod(type, name).isAskedFor
   );
 }
 
@@ -83,6 +84,7 @@ export class HostInspector {
     const members = this.members();
     const unreachable = this.classes().filter(
       (type) =>
+        hasRule(type) &&
         accessReader.classRules(type).some(hasDemands) &&
         !members.some((member) => member.type === type && isEntryPoint(member.handler)),
     );
@@ -105,6 +107,13 @@ export class HostInspector {
   }
 
   private problemsOf({ type, name, handler }: Member): string[] {
+    // Most are plain methods of plain providers, and working out their rules would slow the start.
+    if (
+      !isEntryPoint(handler) &&
+      ![type, handler].some((target) => hasRule(target)) &&
+      !hasRule(type.prototype as object, name)
+    )
+      return [];
     const access = accessReader.ofMethod(type, name);
     const [own] = accessReader.methodRules(type.prototype as object, name);
     const problems = access.policies
@@ -113,7 +122,7 @@ export class HostInspector {
     if (Reflect.getMetadata(FIELD_RESOLVER, handler)) {
       if (hasDemands(access) && !this.guardsRunOnFields())
         problems.push(
-          `${type.name}.${name} has @Roles or @Policy, which needs fieldResolverEnhancers: ['guards'] in GraphQLModule`,
+          `${type.name}.${name} has @Roles, @Scopes or @Policy, which needs fieldResolverEnhancers: ['guards'] in GraphQLModule`,
         );
     } else if (own?.decorated && hasDemands(own) && ![handler, own.decorated].some(isEntryPoint)) {
       problems.push(`${type.name}.${name} ${NOT_A_ROUTE}`);

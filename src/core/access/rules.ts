@@ -67,6 +67,11 @@ export function ownRule(target: object, name?: string | symbol): AccessRule {
   return (Reflect.getOwnMetadata(RULE, target, name as string) as AccessRule | undefined) ?? NO_RULE;
 }
 
+/** Also by inheritance. */
+export function hasRule(target: object, name?: string): boolean {
+  return Reflect.hasMetadata(RULE, target, name as string);
+}
+
 export function addClassRule(type: Type, addition: Partial<AccessRule>): void {
   Reflect.defineMetadata(RULE, merge(ownRule(type), addition), type);
   noteDecorated(type.prototype as object);

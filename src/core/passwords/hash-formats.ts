@@ -93,7 +93,7 @@ function parseArgon2(hash: string): Verifier {
     [22, 43, 86].includes(key.length) && Buffer.from(key, 'base64').toString('base64').startsWith(key);
   if (!isWhole || !t || !p || m < 8 * p) damaged('Argon2');
   if (m > MAX_ARGON2_KIB || m * t > MAX_ARGON2_KIB_PASSES || p > 64) tooCostly('Argon2');
-  return async (password) => (await import('@node-rs/argon2')).verify(hash, password);
+  return async (password) => (await import('argon2')).verify(hash, password);
 }
 
 function parseDjango(hash: string): Verifier {

@@ -1,5 +1,4 @@
 import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { Injectable } from '@nestjs/common';
 import { invalidField } from '../../platform/errors/auth-error.js';
 import { BoundedQueue } from '../../platform/runtime/bounded-queue.js';
@@ -77,10 +76,7 @@ export class Passwords {
     if (characterCount(password.normalize()) < passwordMinLength)
       throw invalidField(field, `must be at least ${passwordMinLength} characters`);
     // Searched as JSON text: half a megabyte, where a Set of its 49,000 entries would take several.
-    this.commonPasswords ??= readFile(
-      createRequire(import.meta.url).resolve('@zxcvbn-ts/language-common/src/passwords.json'),
-      'utf8',
-    );
+    this.commonPasswords ??= readFile(new URL('../../vendor/zxcvbn/passwords.json', import.meta.url), 'utf8');
     if ((await this.commonPasswords).includes(JSON.stringify(password.normalize().toLowerCase()))) {
       throw invalidField(field, 'is too common; choose another');
     }

@@ -7,6 +7,7 @@ import { methodNamesOf } from '../access/access.js';
 import { ROUTE_GROUPS } from '../settings/options.js';
 import { Settings } from '../settings/settings.js';
 import { hostRoutes, MODULE_PATH, type HostRoute } from './host-routes.js';
+import { documentForHost } from './host-swagger.js';
 import { joinPath, shapeOf } from './paths.js';
 import { CONTROLLER_SPEC, ROUTE_SPEC, type ControllerSpec, type RouteSpec } from './route-spec.js';
 
@@ -48,9 +49,12 @@ export class RouteTable {
         if (settings.disabledRoutes.includes(spec.group) || spec.when?.(settings) === false)
           module.controllers.delete(token);
         else
-          this.switchedOn.push(
-            ...routes.filter((route) => !settings.disabledRoutes.some((name) => isNamed(route, name))),
-          );
+          for (const route of routes.filter(
+            (one) => !settings.disabledRoutes.some((name) => isNamed(one, name)),
+          )) {
+            this.switchedOn.push(route);
+            documentForHost(route, Reflect.get(metatype.prototype as object, route.operationId) as object);
+          }
       }
     }
     const groups = [...ROUTE_GROUPS, 'page'];

@@ -13,7 +13,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import { fieldsOf, groupFields } from '../../platform/http/body.js';
-import { parseInput, type Schema } from '../../platform/http/input.js';
+import { parseInput } from '../../platform/http/input.js';
 import {
   isAnswered,
   queryOf,
@@ -24,14 +24,12 @@ import {
 import { RefusalFilter } from '../../platform/http/refusals.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { Rule } from '../access/decorators.js';
-import { SWAGGER_SECURITY } from '../access/host-inspector.js';
 import type { AccessRule } from '../access/rules.js';
 import { Settings } from '../settings/settings.js';
 import type { Principal } from '../tokens/principal.js';
 import { ADMIN_ROLE } from '../users/fields.js';
 import { actorOf } from './actor.js';
 import type { Exchange } from './exchange.js';
-import { describeOperation, NamedSchemas } from './openapi.js';
 import {
   admitsKeys,
   CONTROLLER_SPEC,
@@ -103,7 +101,6 @@ export function Route(spec: RouteSpec): MethodDecorator {
     );
     if (spec.guard) UseGuards(spec.guard)(prototype, name, descriptor);
     Reflect.defineMetadata(ROUTE_SPEC, spec, handler);
-    document(spec, handler);
   };
 }
 
@@ -126,25 +123,4 @@ function exchangeOf(
       return { ...actorOf(request, settings, principal.id), sessionId: principal.sessionId };
     },
   };
-}
-
-function modelOf([name, schema]: [string, Schema]): object {
-  const model = function (): void {
-    /* Only its metadata is read. */
-  };
-  Reflect.defineMetadata('swagger/apiSchema', [{ name, ...schema }], model);
-  return model;
-}
-
-/** Writes what @nestjs/swagger's decorators would, so that a host's document has our routes and we need no such package. */
-function document(spec: RouteSpec, handler: object): void {
-  // Prefixed, because a host is likely to have a User of its own.
-  const named = new NamedSchemas('Latchkey');
-  const { responses, security, parameters, ...operation } = describeOperation(spec, named);
-  Reflect.defineMetadata('swagger/apiExtraModels', Object.entries(named.byName).map(modelOf), handler);
-  Reflect.defineMetadata('swagger/apiOperation', operation, handler);
-  Reflect.defineMetadata('swagger/apiParameters', parameters, handler);
-  Reflect.defineMetadata('swagger/apiResponse', responses, handler);
-  if (security.length > 0) Reflect.defineMetadata(SWAGGER_SECURITY, security, handler);
-  if (spec.isHidden) Reflect.defineMetadata('swagger/apiExcludeEndpoint', { disable: true }, handler);
 }

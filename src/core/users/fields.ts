@@ -1,5 +1,5 @@
 import { domainToASCII, domainToUnicode } from 'node:url';
-import { isEmail } from 'class-validator';
+import { isEmail } from '../../platform/http/class-validator.js';
 import { plainTextProblem, textKind, type FieldKind } from '../../platform/http/input.js';
 import { isRecord } from '../../platform/text/text.js';
 import { MAX_PASSWORD_LENGTH, passwordProblem } from '../passwords/passwords.js';

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable, type Type } from '@nestjs/common';
-import { validate, type ValidationError } from 'class-validator';
+import type { ValidationError } from 'class-validator';
 import { invalidField, invalidFields, type FieldError } from '../../platform/errors/auth-error.js';
+import { validator } from '../../platform/http/class-validator.js';
 import { importIfInstalled } from '../../platform/runtime/installed.js';
 import { logger } from '../../platform/runtime/logger.js';
 import { isRecord } from '../../platform/text/text.js';
@@ -69,7 +70,7 @@ export class Profiles {
     // class-validator looks names up in plain objects, and takes the class from `constructor`.
     const inherited = Object.keys(profile).filter((name) => name in Object.prototype);
     const plain = Object.fromEntries(Object.entries(profile).filter(([name]) => !inherited.includes(name)));
-    const errors = await validate(await this.instanceOf(plain), {
+    const errors = await validator.validate(await this.instanceOf(plain), {
       whitelist: true,
       forbidNonWhitelisted: true,
     });

@@ -1,19 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { Any, type QueryDeepPartialEntity } from 'typeorm';
-import {
-  Database,
-  referringTable,
-  violatedConstraint,
-  type Queryable,
-  type Transaction,
-} from '../../platform/database/database.js';
+import { Database, referringTable, type Transaction } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { AuditLog, type Actor } from '../audit/audit-log.js';
 import { SessionStore } from '../sessions/session-store.js';
 import { Settings } from '../settings/settings.js';
-import { ADMIN_ROLE, countingKey, idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
+import { ADMIN_ROLE, idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
+import { assertNamesFree, mapConflict } from './name-store.js';
 import { UserHooks, type Origin } from './user-hooks.js';
 import { newUser, pairNames, withValues, type UserValues } from './user-rules.js';
 import { UserEntity } from './user.entity.js';
@@ -108,42 +103,12 @@ export class UserStore {
     return newUser({ ...values, ...pairNames(values), createdAt: this.clock.date() }, this.settings);
   }
 
-  /** Names and emails share one space at login, so each is looked for in both columns. */
-  async assertNamesFree(database: Queryable, user: UserEntity, before?: UserEntity): Promise<void> {
-    const wanted = [user.usernameKey, user.emailKey].filter(
-      (key): key is string => key !== null && key !== before?.usernameKey && key !== before?.emailKey,
-    );
-    // No unique index keeps two spellings apart.
-    for (const key of wanted.filter((one) => spellingsOf(one).length > 1))
-      await database.rows('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [
-        `latchkey.name:${countingKey(key)}`,
-      ]);
-    const rivals = await database.rows<{ keys: (string | null)[] }>(
-      'SELECT ARRAY[username_key, email_key] AS keys FROM latchkey.users WHERE (username_key = ANY ($1) OR email_key = ANY ($1)) AND id <> $2',
-      [wanted.flatMap(spellingsOf), user.id],
-    );
-    if (rivals.length > 0)
-      throw nameTaken(
-        user,
-        rivals.some(
-          ({ keys }) => wanted.some((key) => key === user.usernameKey) && keys.includes(user.usernameKey),
-        ),
-      );
-  }
-
-  /** Whether a name is free as a username and as an email. It stays so for others who ask this way, until the transaction ends. */
-  async reserveName(transaction: Transaction, name: string): Promise<boolean> {
-    const key = Any(spellingsOf(nameKey(name)));
-    await transaction.lock(`name:${countingKey(name)}`);
-    return !(await transaction.repository(UserEntity).existsBy([{ usernameKey: key }, { emailKey: key }]));
-  }
-
   async insert(
     transaction: Transaction,
     draft: UserEntity,
     { origin = { fields: {}, provider: null }, amend, sharesNames }: Insertion = {},
   ): Promise<UserEntity> {
-    if (!sharesNames) await this.assertNamesFree(transaction, draft);
+    if (!sharesNames) await assertNamesFree(transaction, draft);
     await mapConflict(draft, transaction.repository(UserEntity).insert(draft as Row));
     this.unannounced.add(draft);
     const user = (await amend?.()) ?? draft;
@@ -184,7 +149,7 @@ export class UserStore {
     const next = this.preview(user, values);
     if (isActiveAdmin(user) && !isActiveAdmin(next)) await this.assertAnotherAdmin(transaction, user);
     if (next.usernameKey !== user.usernameKey || next.emailKey !== user.emailKey)
-      await this.assertNamesFree(transaction, next, user);
+      await assertNamesFree(transaction, next, user);
     return this.save(transaction, user, next, actor, keptSessionId);
   }
 
@@ -270,18 +235,4 @@ export class UserStore {
 
 function isActiveAdmin(user: UserEntity): boolean {
   return !user.disabled && user.roles.includes(ADMIN_ROLE);
-}
-
-function nameTaken(user: UserEntity, isUsername: boolean): AuthError {
-  return new AuthError(isUsername && user.usernameKey !== user.emailKey ? 'username_taken' : 'email_taken');
-}
-
-/** The look beforehand is a courtesy; under a race, the constraint decides. */
-async function mapConflict(user: UserEntity, write: Promise<unknown>): Promise<void> {
-  try {
-    await write;
-  } catch (error) {
-    const constraint = violatedConstraint(error);
-    throw constraint === undefined ? error : nameTaken(user, constraint !== 'users_email_unique');
-  }
 }

@@ -4,6 +4,7 @@ import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
 import { AuditLog, type Actor } from '../audit/audit-log.js';
 import { SessionStore } from '../sessions/session-store.js';
 import { Throttle } from '../throttle/throttle.js';
+import { assertNamesFree } from '../users/name-store.js';
 import { throttleKey, UserAdmin } from '../users/user-admin.js';
 import { UserStore } from '../users/user-store.js';
 import type { UserEntity } from '../users/user.entity.js';
@@ -46,7 +47,7 @@ export class Lockdown {
   ): Promise<[UserEntity, isTaken: boolean]> {
     const next = this.users.preview(user, { email });
     try {
-      await this.users.assertNamesFree(transaction, next, user);
+      await assertNamesFree(transaction, next, user);
       return [next, false];
     } catch (error) {
       if (!hasCode(error, 'email_taken', 'username_taken')) throw error;

@@ -7,6 +7,7 @@ import { Settings } from '../../core/settings/settings.js';
 import { OwnAccount, PROOF_ERRORS, ProofRequest } from '../../core/sign-in/own-account.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { emailField, nameField, nameKey, spellingsOf } from '../../core/users/fields.js';
+import { assertNamesFree } from '../../core/users/name-store.js';
 import { toOwnUser } from '../../core/users/user-rules.js';
 import { UserStore } from '../../core/users/user-store.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
@@ -75,7 +76,7 @@ export class NamesController {
     const nameIsNewAddress = spellingsOf(nameKey(wanted.username)).includes(wanted.emailKey ?? '');
     if (nameIsNewAddress && user.usernameKey !== user.emailKey)
       throw invalidField('username', 'can be the new address once that is confirmed');
-    await this.users.assertNamesFree(transaction, wanted, user);
+    await assertNamesFree(transaction, wanted, user);
     if (!(await this.mail.sendLink(transaction, 'confirmEmailChange', user, wanted.email ?? ''))) {
       throw new AuthError('rate_limited', {
         retryAfter: HOUR / SECOND,

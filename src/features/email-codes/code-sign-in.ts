@@ -5,6 +5,7 @@ import { Registration } from '../../core/sign-in/registration.js';
 import { SignIn } from '../../core/sign-in/sign-in.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { countingKey } from '../../core/users/fields.js';
+import { reserveName } from '../../core/users/name-store.js';
 import { Profiles } from '../../core/users/profiles.js';
 import { UserStore } from '../../core/users/user-store.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
@@ -84,8 +85,7 @@ export class CodeSignIn {
     });
     await this.throttle.countByAddress('registrations', actor.ip);
     return this.registration.transaction(async (transaction) => {
-      if (!(await this.users.reserveName(transaction, email)))
-        throw refused('the address was registered meanwhile');
+      if (!(await reserveName(transaction, email))) throw refused('the address was registered meanwhile');
       return this.registration.enrol(transaction, draft, actor, null, fields);
     });
   }

@@ -6,6 +6,7 @@ import { USER } from '../../core/routing/schemas.js';
 import { Settings } from '../../core/settings/settings.js';
 import { Registration } from '../../core/sign-in/registration.js';
 import { Throttle } from '../../core/throttle/throttle.js';
+import { assertNamesFree } from '../../core/users/name-store.js';
 import { Profiles } from '../../core/users/profiles.js';
 import { toUser } from '../../core/users/user-rules.js';
 import { UserStore } from '../../core/users/user-store.js';
@@ -54,7 +55,7 @@ export class RegisterController {
     await this.throttle.countByAddress('registrations', actor.ip);
     user.passwordHash = await this.passwords.inTurn(async (hasher) => {
       // Looked at once it is this request's turn, so that a double click costs no second hash.
-      await this.users.assertNamesFree(this.database, user);
+      await assertNamesFree(this.database, user);
       return hasher.hash(password);
     });
     const extraFields = Object.fromEntries(

@@ -6,6 +6,7 @@ import { Registration } from '../../core/sign-in/registration.js';
 import { SignIn } from '../../core/sign-in/sign-in.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { nameProblem } from '../../core/users/fields.js';
+import { reserveName } from '../../core/users/name-store.js';
 import { UserStore } from '../../core/users/user-store.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
 import type { SecondFactor } from '../../core/ways-in/way-in.js';
@@ -84,7 +85,7 @@ export class SocialSignIn {
   ): Promise<UserEntity> {
     const { provider, emailVerified } = account;
     const email =
-      account.email !== undefined && (await this.users.reserveName(transaction, account.email))
+      account.email !== undefined && (await reserveName(transaction, account.email))
         ? account.email
         : undefined;
     if (emailVerified && email === undefined) {
@@ -117,7 +118,7 @@ export class SocialSignIn {
       words.filter((word) => /[\p{L}\p{N}]/u.test(word) && !nameProblem(word)).join('.') ||
       `${provider}-user`;
     let candidate = base;
-    while (!(await this.users.reserveName(transaction, candidate)))
+    while (!(await reserveName(transaction, candidate)))
       candidate = `${base}-${randomInt(100_000, 1_000_000)}`;
     return candidate;
   }

@@ -34,7 +34,7 @@ export class Connection {
     }
     const authSecret = settings.authSecret ?? ensureRandomFile(join(settings.dataDir, 'auth-secret'));
     const target = await Target.find(url).catch(cannotConnect);
-    const source = await connect(target, { size: 1 });
+    const source = await connect(target, { size: 1, hasEntities: false });
     try {
       return new Connection(url, target, authSecret, await migrate(source), lifecycle);
     } catch (error) {

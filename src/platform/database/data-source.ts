@@ -37,17 +37,19 @@ export interface PoolOptions {
   size: number;
   client?: typeof EndpointClient;
   connectTimeout?: number;
+  /** False for migrations, which need none. */
+  hasEntities?: boolean;
 }
 
 export function createDataSource(
   target: Target,
-  { size, client, connectTimeout = 10 * SECOND }: PoolOptions,
+  { size, client, connectTimeout = 10 * SECOND, hasEntities = true }: PoolOptions,
 ): DataSource {
   const source = new DataSource({
     type: 'postgres',
     driver: pg,
     schema: SCHEMA,
-    entities: [...TABLES.keys()],
+    entities: hasEntities ? [...TABLES.keys()] : [],
     migrations: MIGRATIONS,
     installExtensions: false,
     poolSize: size,

@@ -1,6 +1,6 @@
-import { ValidateBy, ValidateIf, validateSync } from 'class-validator';
 import { invalidField, invalidFields } from '../errors/auth-error.js';
 import type { Fields } from './body.js';
+import { ValidateBy, ValidateIf, validator } from './class-validator.js';
 
 /** An OpenAPI 3.0 schema object. */
 export type Schema = Record<string, unknown>;
@@ -68,7 +68,7 @@ export function parseInput<T extends object>(type: InputClass<T>, fields: Fields
     // A form cannot leave a field out; it sends it blank.
     Reflect.set(input, name, tidied === '' ? undefined : tidied);
   }
-  const failures = validateSync(input);
+  const failures = validator.validateSync(input);
   if (failures.length === 0) return input;
   throw invalidFields(
     failures.map(({ property, constraints = {} }) => ({

@@ -207,6 +207,8 @@ describe.each([true, false])('with globalGuard %s', (globalGuard) => {
     class Billing {
       @Timed() @Roles('admin') refund() {}
     }
-    await expect(start({ providers: [Billing] })).rejects.toThrow('Billing.refund has @Roles or @Policy');
+    await expect(start({ providers: [Billing] })).rejects.toThrow(
+      'Billing.refund has @Roles, @Scopes or @Policy',
+    );
   });
 });
