@@ -4,7 +4,7 @@ import { cpus } from 'node:os';
 import { startPostgres } from './tools/database.js';
 import { stopAll } from './tools/processes.js';
 
-const SUITES = ['guarded', 'unseen', 'login', 'logout', 'footprint', 'scale'];
+const SUITES = ['guarded', 'crowd', 'million', 'login', 'refresh', 'revoked', 'logout', 'footprint', 'scale'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SUITES;
 
 try {

@@ -1,4 +1,4 @@
-import { AuthModule, optionsFromEnvironment, Public } from '../../dist/index.js';
+import { AuthModule, optionsFromEnvironment, Public } from '../../dist/esm/index.js';
 import { serveNest } from './nest.js';
 
 await serveNest(

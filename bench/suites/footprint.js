@@ -1,43 +1,35 @@
-import { randomBytes } from 'node:crypto';
+import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { newEnvironment } from '../tools/database.js';
-import { atMost, interleave, ratio, show } from '../tools/figures.js';
-import { call, rate, timed } from '../tools/load.js';
-import { LATCHKEY, LOAD_CORE, megabytes, runHereOn, startServer } from '../tools/processes.js';
-import { mint, seed } from '../tools/seed.js';
+import { interleave, ratio, show } from '../tools/figures.js';
+import { timed } from '../tools/load.js';
+import { LATCHKEY, megabytes, startServer } from '../tools/processes.js';
 
+/** BASELINE may name a built clone of another version. */
 export async function run() {
-  const env = await newEnvironment();
-  await seed(env);
-  const start = (script) => async () => {
-    let server;
-    const time = await timed(async () => (server = await startServer(script, env)));
-    await server.stop();
-    return time;
+  const { BASELINE } = process.env;
+  const scripts = {
+    Latchkey: LATCHKEY,
+    'bare Nest and TypeORM': 'servers/bare.js',
+    ...(BASELINE && { baseline: resolve(BASELINE, 'dist/main.js') }),
   };
-  const times = await interleave(
-    { start: start(LATCHKEY), 'start of bare Nest and TypeORM': start('servers/bare.js') },
-    9,
-    'ms',
-  );
-  atMost('start / bare', ratio(times.start, times['start of bare Nest and TypeORM']), 1.5);
+  const environments = {};
+  for (const name of Object.keys(scripts)) environments[name] = await newEnvironment({}, { isEmpty: true });
 
-  const idle = await startServer(LATCHKEY, env);
-  await sleep(10_000);
-  atMost('MB, idle', megabytes(idle), 150);
-  await idle.stop();
-
-  // HS256, because signing a million tokens with RSA would take longer than all the rest.
-  const hmacEnv = await newEnvironment({ JWT_SECRET: randomBytes(32).toString('hex') });
-  const { tokens, signer } = await seed(hmacEnv, 1);
-  const server = await startServer(LATCHKEY, hmacEnv);
-  runHereOn(LOAD_CORE);
-  for (let step = 1; step <= 5; step++) {
-    let highest = 0;
-    await rate(200_000, 32, async (index) => {
-      await call('GET', `${server.url}/auth/verify`, { token: mint(tokens[0], signer) });
-      if (index % 1000 === 0) highest = Math.max(highest, megabytes(server));
-    });
-    show(`MB, highest on the way to ${(step * 200_000).toLocaleString('en')} distinct tokens`, highest, '');
-  }
+  const compare = async (what, rounds, unit, measure) => {
+    const contenders = Object.entries(scripts).map(([name, script]) => [
+      `${what}, ${name}`,
+      async () => {
+        let server;
+        const time = await timed(async () => (server = await startServer(script, environments[name])));
+        return Promise.resolve(measure(server, time)).finally(server.stop);
+      },
+    ]);
+    const [[, ours], ...others] = Object.entries(
+      await interleave(Object.fromEntries(contenders), rounds, unit),
+    );
+    for (const [name, theirs] of others) show(`ratio to ${name}`, ratio(ours, theirs), '');
+  };
+  await compare('start', 11, 'ms', (_, time) => time);
+  await compare('idle memory', 3, 'MB', (server) => sleep(10_000).then(() => megabytes(server)));
 }

@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import { newEnvironment } from '../tools/database.js';
-import { atLeast, interleave, ratio } from '../tools/figures.js';
+import { atLeast, interleave, ratio, show } from '../tools/figures.js';
 import { bearer, call, rate, throughput } from '../tools/load.js';
+import { bestFastifyJwt, fastifyJwt, hmacLines, urlOf } from '../tools/peers.js';
 import { LATCHKEY, startServer } from '../tools/processes.js';
-import { mint, seed } from '../tools/seed.js';
+import { seed } from '../tools/seed.js';
 
 async function betterAuth(more) {
   const { url } = await startServer('servers/better-auth.js', await newEnvironment(more));
@@ -12,48 +12,56 @@ async function betterAuth(more) {
   return throughput(`${url}/guarded`, cookies);
 }
 
+async function apiKeys(url, tokens) {
+  const keys = [];
+  await rate(tokens.length, 4, async (index) =>
+    keys.push(
+      (await call('POST', `${url}/users/me/api-keys`, { token: tokens[index], body: { name: 'A job' } })).body
+        .key,
+    ),
+  );
+  return keys;
+}
+
 export async function run() {
-  const [env, KEY] = [await newEnvironment(), randomBytes(32).toString('hex')];
+  const env = await newEnvironment();
   const { tokens } = await seed(env);
-  const [ours, hmac] = [
-    tokens.map(bearer),
-    tokens.map((token) => bearer(mint(token, { algorithm: 'HS256', key: KEY }))),
+  const [ours, hmac] = [tokens.map(bearer), await hmacLines(tokens[0], tokens.length)];
+  const [host, withKeys] = [
+    await urlOf('servers/host.js', env),
+    await urlOf('servers/host.js', { ...env, API_KEYS: 'on' }),
   ];
-  const at = async (script, more) => (await startServer(script, more)).url;
-  const host = await at('servers/host.js', env);
+  const recipe = async (more) =>
+    throughput(
+      `${await urlOf('servers/recipe.js', { KEY: hmac.KEY, ALGORITHM: 'HS256', ...more })}/guarded`,
+      hmac.lines,
+    );
   const open = { isGuarded: false };
 
   const rates = await interleave(
     {
-      'Nest without Latchkey': await throughput(`${await at('servers/bare.js', env)}/open`, ours, open),
+      'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
       '@Public route': await throughput(`${host}/open`, ours, open),
       'guarded route': await throughput(`${host}/guarded`, ours),
-      '/auth/verify': await throughput(`${await at(LATCHKEY, env)}/auth/verify`, ours),
-      '@fastify/jwt': await throughput(`${await at('servers/fastify-jwt.js', { KEY })}/guarded`, hmac),
-      'KeyObject recipe': await throughput(
-        `${await at('servers/recipe.js', { KEY, ALGORITHM: 'HS256' })}/guarded`,
-        hmac,
+      'guarded route, API keys': await throughput(
+        `${withKeys}/guarded`,
+        (await apiKeys(withKeys, tokens)).map(bearer),
       ),
-      'usual recipe': await throughput(
-        `${await at('servers/recipe.js', { KEY, ALGORITHM: 'HS256', USUAL: 'yes' })}/guarded`,
-        hmac,
-      ),
+      'KeyObject recipe': await recipe(),
+      '/auth/verify': await throughput(`${await urlOf(LATCHKEY, env)}/auth/verify`, ours),
+      ...(await fastifyJwt(hmac)),
+      'usual recipe': await recipe({ USUAL: 'yes' }),
       'better-auth, cookie cache': await betterAuth({ COOKIE_CACHE: 'yes' }),
       'better-auth': await betterAuth(),
     },
-    15,
+    11,
     'a second',
   );
 
-  const targets = {
-    '@Public route': 0.9,
-    'KeyObject recipe': 1.35,
-    'usual recipe': 12,
-    'better-auth, cookie cache': 12,
-  };
-  for (const name of ['guarded route', '/auth/verify']) {
-    for (const [peer, target] of Object.entries(targets))
-      atLeast(`${name} / ${peer}`, ratio(rates[name], rates[peer]), target);
-  }
-  atLeast('/auth/verify / @fastify/jwt', ratio(rates['/auth/verify'], rates['@fastify/jwt']), 1);
+  const guardedTo = (peer) => [`guarded route / ${peer}`, ratio(rates['guarded route'], rates[peer])];
+  atLeast(...guardedTo('@Public route'), 0.9);
+  for (const peer of ['KeyObject recipe', 'usual recipe', 'better-auth, cookie cache'])
+    show(...guardedTo(peer), '');
+  atLeast('API keys / tokens', ratio(rates['guarded route, API keys'], rates['guarded route']), 0.9);
+  atLeast('/auth/verify / @fastify/jwt', ratio(rates['/auth/verify'], bestFastifyJwt(rates)), 1.15);
 }

@@ -9,21 +9,14 @@ const credentials = { body: { username: 'ada', password: PASSWORD } };
 
 export async function run() {
   const env = await newEnvironment();
-  const { grants, tokens } = await seed(env);
+  const { tokens } = await seed(env);
   const [server, bcrypt] = [await startServer(LATCHKEY, env), await startServer('servers/bcrypt.js')];
   await call('POST', `${server.url}/auth/register`, credentials);
 
   runHereOn(LOAD_CORE);
-  const refresh = async (index) => {
-    const { refreshToken } = grants[index % grants.length];
-    grants[index % grants.length] = (
-      await call('POST', `${server.url}/auth/refresh`, { body: { refreshToken } })
-    ).body;
-  };
   const contenders = {
     login: () => rate(12, 4, () => call('POST', `${server.url}/auth/login`, credentials)),
     'bare bcrypt': () => rate(12, 4, () => call('GET', bcrypt.url)),
-    refresh: () => rate(1500, 16, refresh),
   };
   const rates = await interleave(contenders, 5, 'a second');
   atLeast('login / bare bcrypt', ratio(rates.login, rates['bare bcrypt']), 0.9);

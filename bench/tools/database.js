@@ -25,17 +25,19 @@ export async function withClient(url, work) {
 
 export const sql = (url, text, values) => withClient(url, (client) => client.query(text, values));
 
-/** The settings of a Latchkey on a new, migrated database. */
-export async function newEnvironment(more = {}) {
+/** The settings of a Latchkey on a new database, which is migrated unless `isEmpty`. */
+export async function newEnvironment(more = {}, { isEmpty = false } = {}) {
   const name = `bench_${randomBytes(4).toString('hex')}`;
   await sql(serverUrl, `CREATE DATABASE ${name}`);
   const DATABASE_URL = serverUrl.replace('/postgres?', `/${name}?`);
   const source = await createDataSource(await Target.find(DATABASE_URL), { size: 1 }).initialize();
-  await migrate(source);
+  if (!isEmpty) await migrate(source);
   await source.destroy();
   return {
     DATABASE_URL,
     AUTH_SECRET: randomBytes(32).toString('hex'),
+    // So that tokens outlast the longest suite.
+    ACCESS_TOKEN_TTL: '1h',
     PUBLIC_URL: 'http://localhost:3000',
     ...more,
   };

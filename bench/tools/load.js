@@ -10,41 +10,52 @@ import { scratch } from './database.js';
 import { LOAD_CORE } from './processes.js';
 
 const CONNECTIONS = 32;
-const SECONDS = 2;
+const MAX_RATE = 40_000;
 const agent = new Agent({ keepAlive: true });
 
 export const bearer = (token) => `Authorization: Bearer ${token}`;
 
-/** Returns the function that runs one round of wrk, and gives its requests a second. */
-export async function throughput(url, headerLines, { isGuarded = true } = {}) {
+/** Returns the function that runs one round of wrk, and gives its requests a second. `isOnce` forbids sending a line twice. */
+export async function throughput(url, headerLines, { isGuarded = true, isOnce = false, seconds = 2 } = {}) {
   if (isGuarded && (await call('GET', url, { allow: 401 })).status !== 401)
     throw new Error(`${url} is not guarded`);
   const file = join(scratch, randomUUID());
-  writeFileSync(file, headerLines.join('\n'));
   const script = fileURLToPath(new URL('rotate.lua', import.meta.url));
   let position = 0;
-  return async () => {
+  const round = async () => {
+    // The next round goes on where this one stops. wrk gets no more lines than it can send.
+    const length = Math.min(headerLines.length, seconds * MAX_RATE);
+    writeFileSync(
+      file,
+      Array.from({ length }, (_, index) => headerLines[(position + index) % headerLines.length]).join('\n'),
+    );
     const args = [
       '-c',
       LOAD_CORE,
       'wrk',
       '-t1',
       `-c${CONNECTIONS}`,
-      `-d${SECONDS}s`,
+      `-d${seconds}s`,
       '-s',
       script,
       url,
       '--',
       file,
-      String(position),
     ];
     const { stdout } = await promisify(execFile)('taskset', args);
     const [requests, microseconds, errors] = /result (\d+) (\d+) (\d+)/.exec(stdout).slice(1).map(Number);
     if (errors > 0) throw new Error(`${errors} requests to ${url} failed`);
-    // The next round goes on where this one stopped, so that it meets no token that is still remembered.
-    position += requests + 2 * CONNECTIONS;
+    position += requests + (isOnce ? 2 * CONNECTIONS : 0);
+    if ((length < headerLines.length && requests > length) || (isOnce && position > headerLines.length))
+      throw new Error(`${url} was too fast for its tokens`);
     return (requests * 1e6) / microseconds;
   };
+  /** Goes on until so many requests have been sent in all. */
+  round.until = async (count) => {
+    while (position < count) await round();
+    return round;
+  };
+  return round;
 }
 
 /** One request. Any answer but a 2xx, or the status that is allowed, fails the run. */

@@ -1,6 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { freePort } from '../../dist/platform/database/embedded/cluster.js';
 import { scratch } from './database.js';
@@ -11,7 +12,7 @@ export const [SERVER_CORE, LOAD_CORE, BOTH_CORES] = ['0', '1', '0,1'];
 const running = new Set();
 
 export function launch(script, args, env, cores) {
-  const path = fileURLToPath(new URL(`../${script}`, import.meta.url));
+  const path = resolve(fileURLToPath(new URL('..', import.meta.url)), script);
   const options = {
     cwd: scratch,
     env: { PATH: process.env.PATH, NODE_ENV: 'production', ...env },
@@ -28,8 +29,8 @@ export function launch(script, args, env, cores) {
 export async function startServer(script, env = {}, cores = SERVER_CORE) {
   const PORT = env.PORT ?? (await freePort());
   const server = launch(script, [], { ...env, PORT, HOST: '127.0.0.1' }, cores);
-  await new Promise((resolve, reject) => {
-    server.child.stdout.on('data', (text) => text.includes('ready') && resolve());
+  await new Promise((onReady, reject) => {
+    server.child.stdout.on('data', (text) => text.includes('ready') && onReady());
     server.ended.then(() => reject(new Error(`${script} did not start`)));
   });
   return { ...server, url: `http://127.0.0.1:${PORT}` };

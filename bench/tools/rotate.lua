@@ -1,4 +1,4 @@
--- Sends each line of a file in turn as one header, starting at a given line.
+-- Sends each line of a file in turn as one header.
 local requests, position = {}, 0
 
 function init(args)
@@ -6,7 +6,6 @@ function init(args)
     local name, value = line:match("^(.-): (.*)$")
     requests[#requests + 1] = wrk.format(nil, nil, { [name] = value })
   end
-  position = tonumber(args[2])
 end
 
 function request()

@@ -1,4 +1,5 @@
 import { createHmac, randomUUID, sign } from 'node:crypto';
+import { promisify } from 'node:util';
 import { NestFactory } from '@nestjs/core';
 import { KeyRing } from '../../dist/core/keys/key-ring.js';
 import { AuthModule } from '../../dist/index.js';
@@ -20,21 +21,33 @@ export async function seed(env, count = 1000, user = {}) {
   );
   const signer = await app.get(KeyRing).signerUntil(Date.now() + 3_600_000);
   await app.close();
-  await sql(
-    env.DATABASE_URL,
-    "INSERT INTO latchkey.revocations SELECT gen_random_uuid(), 2147483647, now() + '1 hour' FROM generate_series(1, 10000)",
-  );
+  await addRevocations(env, 10_000);
   return { grants, signer, tokens: grants.map(({ accessToken }) => accessToken) };
 }
 
-/** A new token with the claims of `model`, under an RS256 or HS256 key. */
-export function mint(model, { algorithm, key, kid }) {
+/** New tokens with the claims of `model`, each of a session of its own, under an RS256 or HS256 key. */
+export async function mint(model, { algorithm, key, kid }, count) {
   const encode = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
-  const claims = { ...JSON.parse(Buffer.from(model.split('.')[1], 'base64url')), sid: randomUUID() };
-  const body = `${encode({ alg: algorithm, typ: 'JWT', kid })}.${encode(claims)}`;
-  const signature =
-    algorithm === 'HS256'
-      ? createHmac('sha256', key).update(body).digest()
-      : sign('sha256', Buffer.from(body), key);
-  return `${body}.${signature.toString('base64url')}`;
+  const [head, claims] = [
+    encode({ alg: algorithm, typ: 'JWT', kid }),
+    JSON.parse(Buffer.from(model.split('.')[1], 'base64url')),
+  ];
+  const tokens = [];
+  await rate(count, 4, async () => {
+    const body = `${head}.${encode({ ...claims, sid: randomUUID() })}`;
+    const signature =
+      algorithm === 'HS256'
+        ? createHmac('sha256', key).update(body).digest()
+        : await promisify(sign)('sha256', Buffer.from(body), key);
+    tokens.push(`${body}.${signature.toString('base64url')}`);
+  });
+  return tokens;
+}
+
+export async function addRevocations({ DATABASE_URL }, count) {
+  await sql(
+    DATABASE_URL,
+    "INSERT INTO latchkey.revocations SELECT gen_random_uuid(), 2147483647, now() + '1 hour' FROM generate_series(1, $1)",
+    [count],
+  );
 }
