@@ -2,16 +2,30 @@ const shared = {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json' }] },
   // Fastify's adapter would require() an ES module, which Jest cannot do before Node 24.
-  moduleNameMapper: { '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp' },
+  moduleNameMapper: {
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
+    '^\\./generate\\.js$': '<rootDir>/test/support/ready-keys.js',
+  },
   roots: ['<rootDir>/test'],
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
 };
+
+// These start, kill and freeze processes and clusters of their own, and so run with the interop tests.
+const WITH_PROCESSES = [
+  'test/cli/cli.test.ts',
+  'test/core/keys/keys.test.ts',
+  'test/core/sessions/replicas.test.ts',
+  'test/platform/database/conditions.test.ts',
+  'test/platform/database/embedded.test.ts',
+  'test/platform/database/outage.test.ts',
+  'test/platform/database/rest.test.ts',
+].map((path) => `<rootDir>/${path}`);
 
 export default {
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testTimeout: 120_000,
-  maxWorkers: 2,
+  maxWorkers: 3,
   // oidc-provider warns at length that it is set up for tests.
   silent: true,
   workerIdleMemoryLimit: '1GB',
@@ -20,9 +34,9 @@ export default {
       ...shared,
       displayName: 'main',
       testMatch: ['<rootDir>/test/**/*.test.ts'],
-      testPathIgnorePatterns: ['<rootDir>/test/interop/'],
+      testPathIgnorePatterns: ['<rootDir>/test/interop/', ...WITH_PROCESSES],
     },
-    { ...shared, displayName: 'interop', testMatch: ['<rootDir>/test/interop/*.test.ts'] },
+    { ...shared, displayName: 'interop', testMatch: ['<rootDir>/test/interop/*.test.ts', ...WITH_PROCESSES] },
     {
       ...shared,
       displayName: 'examples',

@@ -250,7 +250,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
   const rarely = (arbitrary) => fc.oneof({ arbitrary: fc.constant({}), weight: 6 }, arbitrary);
   const escape = (part) => encodeURIComponent(part.toWellFormed());
   const victim = await server.register();
-  let admin = await server.signUpAdmin();
+  let [admin, mayBeSignedOut] = [await server.signUpAdmin(), false];
 
   for (const { method, path, parameters, requestBody, responses } of operations) {
     const { properties = {}, example } = requestBody?.content['application/json'].schema ?? {};
@@ -276,7 +276,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
       seed: 6750,
       numRuns: 80,
     })) {
-      if ((await server.verify(admin.token)) !== '200') admin = await server.signUpAdmin();
+      if (mayBeSignedOut && (await server.verify(admin.token)) !== '200') admin = await server.signUpAdmin();
       const body = method === 'GET' ? undefined : isRaw ? Buffer.from(raw) : { ...example, ...fields };
       const url = `${server.url}${path.replace(/\{\w+\}/g, segment)}?${new URLSearchParams(query)}`;
       const answer = await send(method, url, {
@@ -284,6 +284,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
         token: admin.token,
         headers: { ...sample.headers, ...broken },
       });
+      mayBeSignedOut = method !== 'GET' && answer.status < 400;
       const isDocumented =
         answer.status < 400
           ? answer.status in responses

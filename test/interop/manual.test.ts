@@ -20,6 +20,7 @@ import { codeAt } from '../support/totp.ts';
 const PAGES = [
   'README.md',
   'SECURITY.md',
+  'CHANGELOG.md',
   'examples/README.md',
   ...readdirSync(`${ROOT}docs`)
     .filter((name) => name.endsWith('.md'))

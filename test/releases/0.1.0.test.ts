@@ -69,7 +69,7 @@ describe('its database', () => {
     // Its link dates from an earlier address, which the release did not note.
     const mover = then.find(({ username }) => username === 'mover');
     mover.identities = mover.identities.replace('"survivesReset":true', '"survivesReset":false');
-    expect(now).toMatchObject(then);
+    expect(now).toMatchObject(then.map((row) => ({ ...row, latchkeyExport: '2' })));
     expect(Object.keys(now[0]).filter((name) => name in then[0])).toEqual(Object.keys(then[0]));
   });
 

@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { cleanUp } from './cleanup.ts';
 import { gitHubFetch } from './github.js';
 import { PASSWORD } from './http.ts';
@@ -13,8 +12,9 @@ export const newAddress = () => `person${++serial}@example.com`;
 export const newGitHubId = () => String(++serial);
 
 export function useGitHub() {
-  const spy = jest.spyOn(globalThis, 'fetch').mockImplementation(gitHubFetch(GITHUB.githubClientId));
-  cleanUp(() => spy.mockRestore());
+  const before = globalThis.fetch;
+  globalThis.fetch = gitHubFetch(GITHUB.githubClientId);
+  cleanUp(() => (globalThis.fetch = before));
 }
 
 /** A server with mail and GitHub, and short ways to do what people do with those. */
@@ -26,8 +26,7 @@ export async function startWithMailAndGitHub(options = {}) {
     mailSender: { send: (mail) => sent.push(mail) },
     ...options,
   });
-  const drained = () =>
-    eventually(async () => expect(await server.sql('SELECT 1 FROM latchkey.outbox')).toEqual([]));
+  const drained = () => eventually(async () => expect(await server.hasQueuedMail()).toBe(false));
 
   /** Takes all that has been sent to an address. */
   async function mailTo(address) {

@@ -2,6 +2,13 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+// A stand-in that was removed too early must not let a request out.
+const realFetch = fetch;
+globalThis.fetch = (target, init) =>
+  /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(target.url ?? target).hostname)
+    ? realFetch(target, init)
+    : Promise.reject(new Error(`Tests stay on loopback, which ${new URL(target.url ?? target).host} is not`));
+
 const forFile = [];
 let forTest;
 

@@ -24,7 +24,7 @@ export async function connect(url) {
 
 export async function createDatabase(template = 'migrated') {
   const [server, name] = [process.env.TEST_POSTGRES_URL, `test_${randomBytes(6).toString('hex')}`];
-  await query(server, `CREATE DATABASE ${name} TEMPLATE ${template}`);
+  await query(server, `CREATE DATABASE ${name} TEMPLATE ${template} STRATEGY FILE_COPY`);
   cleanUp(() => query(server, `DROP DATABASE ${name} WITH (FORCE)`));
   return server.replace('/postgres?', `/${name}?`);
 }

@@ -1,6 +1,9 @@
 /** GitHub's API as a native sign-in meets it, in place of `fetch`. The access token is the user's id there. */
 export function gitHubFetch(clientId) {
-  return async (url, { headers }) => {
+  const otherFetch = fetch;
+  return async (url, init) => {
+    if (!String(url).startsWith('https://api.github.com/')) return otherFetch(url, init);
+    const { headers } = init;
     const id = Number(headers.get('authorization').replace('Bearer ', ''));
     const answers = {
       [`https://api.github.com/applications/${clientId}/token`]: { app: { client_id: clientId } },

@@ -31,7 +31,18 @@ export function run(program, args, options?) {
 }
 
 export function latchkey(args, env, options = {}) {
-  return run(process.execPath, [`${ROOT}dist/cli/latchkey.js`, ...args], { env, ...options });
+  // A process that lives for a second gains nothing from optimising or collecting.
+  return run(
+    process.execPath,
+    [
+      '--no-opt',
+      '--min-semi-space-size=32',
+      '--max-semi-space-size=32',
+      `${ROOT}dist/cli/latchkey.js`,
+      ...args,
+    ],
+    { env, ...options },
+  );
 }
 
 export async function environment(more = {}) {
@@ -67,12 +78,13 @@ export async function serverIn(running, patience?) {
 
 export const ANY_PORT = { PORT: '0', HOST: '127.0.0.1' };
 
-export async function spawnServer(env, options = {}) {
-  const args = ['--import', new URL('shift-clock.js', import.meta.url).href, `${ROOT}dist/main.js`];
+/** With `movesClock`, it has `advance`. */
+export async function spawnServer(env, { movesClock, ...options } = {}) {
+  const args = [ROOT + (movesClock ? 'test/support/shifted-server.js' : 'dist/main.js')];
   const server = await serverIn(
     launch(process.execPath, args, {
       env: { ...ANY_PORT, ...env },
-      stdio: ['pipe', 'pipe', 'pipe', 'ipc'],
+      stdio: ['pipe', 'pipe', 'pipe', ...(movesClock ? ['ipc'] : [])],
       ...options,
     }),
   );

@@ -1,3 +1,4 @@
+import pg from 'pg';
 import { pino } from 'pino';
 import { UsersService } from '../../dist/index.js';
 import { freePort } from '../../dist/platform/database/embedded/cluster.js';
@@ -54,6 +55,12 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
 
   const api = apiAt(url + (under ?? ''));
   const users = app.get(UsersService);
+  // Some tests ask again and again, and a new connection costs more than the question.
+  const pool = new pg.Pool({ connectionString: options.databaseUrl, max: 1, idleTimeoutMillis: 300 }).on(
+    'error',
+    () => {},
+  );
+  cleanUp(() => pool.end());
   return {
     ...api,
     app,
@@ -62,6 +69,7 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
     users,
     stop,
     sql: (text, values?) => query(options.databaseUrl, text, values),
+    hasQueuedMail: async () => (await pool.query('SELECT FROM latchkey.outbox LIMIT 1')).rowCount > 0,
     sweep: () => app.get(Sweeper).sweep(),
     replica: (changes = {}) => startServer({ ...options, port: undefined, clock, ...changes }),
     auditOf: async (userId) =>

@@ -7,7 +7,7 @@ import { eventually, inParallel } from '../../support/wait.ts';
 let env, a, b;
 beforeAll(async () => {
   env = await environment({ TRUST_PROXY: '127.0.0.1' });
-  [a, b] = await inParallel(2, () => spawnServer(env));
+  [a, b] = await inParallel(2, () => spawnServer(env, { movesClock: true }));
 });
 
 const either = (index) => (index % 2 ? a : b);
@@ -72,12 +72,12 @@ describe('a token that B has accepted is refused there after logout on A', () =>
   });
 
   test('from its first request after a restart', async () => {
-    const before = await spawnServer(env);
+    const before = await spawnServer(env, { movesClock: true });
     await before.advance(60_000);
     const [me, other] = [await acceptedBy(before), await acceptedBy(before)];
     await before.kill('SIGKILL');
     await a.post('/auth/logout', undefined, me);
-    const after = await spawnServer(env);
+    const after = await spawnServer(env, { movesClock: true });
     await after.advance(60_000);
     expect([await after.verify(me.token), await after.verify(other.token)]).toEqual([
       '401 token_revoked',

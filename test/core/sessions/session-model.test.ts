@@ -56,9 +56,11 @@ async function checkHistories(numRuns, { hasOthers }) {
     ? [await startHostBeside(server, { controllers: [Guarded] }), await startFollower(server.url, { clock })]
     : [];
   const seen = new Set();
-  const admin = (await server.signUpAdmin()).user;
-  const asAdmin = async (method, path, body?) =>
-    (await server[method](`/admin/users/${path}`, body, await server.signIn(admin.username))).body;
+  let admin = await server.signUpAdmin();
+  async function asAdmin(method, path, body?) {
+    if (claimsOf(admin.token).exp * SECOND <= clock.now()) admin = await server.signIn(admin.user.username);
+    return (await server[method](`/admin/users/${path}`, body, admin)).body;
+  }
 
   const history = async (steps) => {
     const { id, username } = await server.register();

@@ -49,12 +49,12 @@ test('a kill -9 in the middle of a delivery loses no event', async () => {
   let isHanging = true;
   const receiver = await standIn(() => (isHanging ? new Promise(() => {}) : { status: 200 }));
   const env = await environment({ WEBHOOK_URL: receiver.url, WEBHOOK_SECRET: SECRET });
-  const killed = await spawnServer(env);
+  const killed = await spawnServer(env, { movesClock: true });
   await killed.signUp();
   await eventually(() => expect(receiver.requests).toHaveLength(1));
   await killed.kill('SIGKILL');
   isHanging = false;
-  await (await spawnServer(env)).advance(MINUTE);
+  await (await spawnServer(env, { movesClock: true })).advance(MINUTE);
   await eventually(() =>
     expect(receiver.requests.map((request) => verify(SECRET, request).type)).toEqual([
       'registered',
