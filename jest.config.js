@@ -15,10 +15,15 @@ const WITH_PROCESSES = [
   'test/cli/cli.test.ts',
   'test/core/keys/keys.test.ts',
   'test/core/sessions/replicas.test.ts',
+  'test/features/recovery/delivery.test.ts',
+  'test/features/transfer/import.test.ts',
+  'test/features/webhooks/webhooks.test.ts',
   'test/platform/database/conditions.test.ts',
   'test/platform/database/embedded.test.ts',
   'test/platform/database/outage.test.ts',
   'test/platform/database/rest.test.ts',
+  'test/settings.test.ts',
+  'test/testing.test.ts',
 ].map((path) => `<rootDir>/${path}`);
 
 export default {

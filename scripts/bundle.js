@@ -2,6 +2,19 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { build } from 'esbuild';
+import { writeLicences } from './assets.js';
+
+/** Leaves other packages outside, except lru-cache, whose 20 KB come in a package of 5 MB. */
+export function inliningOnly(names) {
+  return {
+    name: 'inlining-only',
+    setup(bundler) {
+      bundler.onResolve({ filter: /^[^./]/ }, ({ path }) =>
+        [...names, 'lru-cache'].includes(path) ? undefined : { path, external: true },
+      );
+    },
+  };
+}
 
 /** A module finds files beside its original, not beside the bundle. `urlOf` gives the code for a path from the bundle's folder. */
 export function keepingUrls(folder, urlOf) {
@@ -32,7 +45,7 @@ const requiringTypeOrm = {
 };
 
 export async function bundleEntries() {
-  await build({
+  const { metafile } = await build({
     entryPoints: {
       index: 'dist/index.js',
       testing: 'dist/testing.js',
@@ -44,12 +57,17 @@ export async function bundleEntries() {
     splitting: true,
     format: 'esm',
     platform: 'node',
-    packages: 'external',
+    metafile: true,
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const requirePeer = (name) => requireFrom(import.meta.url)(name);",
     },
-    plugins: [requiringTypeOrm, keepingUrls('dist/esm', (path) => `new URL(${path}, import.meta.url).href`)],
+    plugins: [
+      requiringTypeOrm,
+      inliningOnly([]),
+      keepingUrls('dist/esm', (path) => `new URL(${path}, import.meta.url).href`),
+    ],
   });
+  writeLicences('dist/esm/LICENSE.txt', metafile);
   writeFileSync('dist/main.js', "import './esm/main.js';\n");
   writeFileSync('dist/cli/latchkey.js', "#!/usr/bin/env node\nimport '../esm/latchkey.js';\n");
 }

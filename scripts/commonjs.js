@@ -2,19 +2,10 @@
 import { writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { writeLicences } from './assets.js';
-import { keepingUrls } from './bundle.js';
+import { inliningOnly, keepingUrls } from './bundle.js';
 
 // These have no CommonJS build of their own.
-const INLINED = /^(@nestjs\/jwt|@nestjs\/passport|oauth4webapi)$/;
-
-const plugin = {
-  name: 'latchkey',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^[^./]/ }, ({ path }) =>
-      INLINED.test(path) ? undefined : { path, external: true },
-    );
-  },
-};
+const INLINED = ['@nestjs/jwt', '@nestjs/passport', 'oauth4webapi'];
 
 export async function buildCommonJs() {
   const options = {
@@ -33,7 +24,7 @@ export async function buildCommonJs() {
     },
     outfile: 'dist/commonjs/bundle.cjs',
     plugins: [
-      plugin,
+      inliningOnly(INLINED),
       keepingUrls(
         'dist/commonjs',
         (path) => `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${path})).href`,

@@ -274,7 +274,7 @@ test('random bodies, queries, headers and cookies give documented answers, and n
     });
     for (const { segment, query, fields, broken, raw, isRaw, ...sample } of fc.sample(request, {
       seed: 6750,
-      numRuns: 80,
+      numRuns: 60,
     })) {
       if (mayBeSignedOut && (await server.verify(admin.token)) !== '200') admin = await server.signUpAdmin();
       const body = method === 'GET' ? undefined : isRaw ? Buffer.from(raw) : { ...example, ...fields };

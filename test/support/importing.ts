@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { AuditLog, CLI_ACTOR } from '../../dist/core/audit/audit-log.js';
 import { Settings } from '../../dist/core/settings/settings.js';
 import { WaysIn } from '../../dist/core/ways-in/ways-in.js';
+import { Exporter } from '../../dist/features/transfer/exporter.js';
 import { Importer } from '../../dist/features/transfer/importer.js';
 import { TextFile } from '../../dist/features/transfer/text-file.js';
 import { Connection } from '../../dist/platform/database/connection.js';
@@ -31,6 +33,18 @@ export async function importInto({ app }, content, { roles, identities, claims, 
   } finally {
     await lifecycle.onApplicationShutdown();
   }
+}
+
+/** Likewise for `latchkey users export`. Returns the file's content. */
+export async function exportFrom({ app }, extension) {
+  const [lifecycle, file] = [new Lifecycle(), temporaryFile(`users.${extension}`, '')];
+  const exporter = new Exporter(
+    await Connection.open(app.get(Settings), lifecycle),
+    app.get(WaysIn),
+    app.get(AuditLog),
+  );
+  await exporter.run(file, CLI_ACTOR).finally(() => lifecycle.onApplicationShutdown());
+  return readFileSync(file, 'utf8');
 }
 
 export function lines(findings) {

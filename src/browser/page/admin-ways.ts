@@ -24,7 +24,7 @@ export async function waysIn(user: UserDetails, box: HTMLElement, onLoad: () => 
   const rows = shown.map(({ id, kind, label, createdAt, usable }) => {
     const title = NAMES[kind] ?? providerName(id.replace(/^provider:/, ''));
     return row(
-      [title, ' ', !usable && badge('Not in use')],
+      [title, ' ', !usable && badge(kind === 'emailCode' ? 'Not confirmed' : 'Not in use')],
       userText([label, createdAt && `since ${when(createdAt)}`].filter(Boolean).join(' · ')),
       kind !== 'emailCode' &&
         button('Remove', () => auth.admin.removeWayIn(user.id, id).then(reload), 'plain', `Remove ${title}`),

@@ -38,7 +38,7 @@ export function showResetPassword(token: string): void {
           autocomplete: 'off',
           optional: true,
           label: 'Someone else may have been in my account',
-          hint: 'This also removes the other ways of signing in, such as linked accounts. You can add your own again.',
+          hint: 'This also removes the other ways of signing in, such as linked accounts, passkeys and API keys. You can add your own again.',
         },
       ],
       submit: 'Set password',

@@ -115,7 +115,9 @@ export function showSecondFactor(finish: (code: string) => Promise<unknown>): vo
 function showAskForCode(): void {
   showCard(
     'Sign in by email',
-    muted('We will mail you a code.'),
+    muted(
+      'We will mail you a code. If your account has never confirmed this address, the code also removes its password and other ways in.',
+    ),
     form({
       fields: [{ name: 'email', label: 'Email', type: 'email', autocomplete: 'email' }],
       submit: 'Send the code',

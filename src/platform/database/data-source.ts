@@ -15,6 +15,7 @@ import { Passkeys1797552000007 } from './migrations/1797552000007-passkeys.js';
 import { EmailCodes1797552000008 } from './migrations/1797552000008-email-codes.js';
 import { ProviderGrants1797552000009 } from './migrations/1797552000009-provider-grants.js';
 import { ApiKeys1797552000010 } from './migrations/1797552000010-api-keys.js';
+import { RevocationExpiry1797552000011 } from './migrations/1797552000011-revocation-expiry.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -30,6 +31,7 @@ const MIGRATIONS = [
   EmailCodes1797552000008,
   ProviderGrants1797552000009,
   ApiKeys1797552000010,
+  RevocationExpiry1797552000011,
 ];
 const MIN_POSTGRES = 140000;
 

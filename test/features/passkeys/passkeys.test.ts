@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import fc from 'fast-check';
 import { resolveSettings } from '../../../dist/settings.js';
 import { newAddress, NEW_PASSWORD, startWithMailAndGitHub } from '../../support/accounts.ts';
@@ -11,10 +10,9 @@ import {
   requestOptions,
   viaPasskey,
 } from '../../support/authenticator.ts';
-import { temporaryFolder } from '../../support/cleanup.ts';
 import { dump } from '../../support/database.ts';
 import { PASSWORD, tally } from '../../support/http.ts';
-import { environmentOf, latchkey } from '../../support/processes.ts';
+import { exportFrom, importInto } from '../../support/importing.ts';
 import { MINUTE, reasonFor, startServer } from '../../support/server.ts';
 import { claimsOf } from '../../support/tokens.ts';
 import { enableTotp } from '../../support/totp.ts';
@@ -347,14 +345,12 @@ test('a damaged credential gets a 4xx, and spends nothing', async () => {
 test('an export carries passkeys to another database, and one of another domain opens nothing', async () => {
   const source = await startServer(PASSKEYS);
   const passkey = await addPasskey(source, await source.signUp(), { name: '=Laptop', counter: 5 });
-  const file = join(temporaryFolder(), 'users.csv');
-  await latchkey(['users', 'export', file], await environmentOf(source));
+  const file = await exportFrom(source, 'csv');
   const target = await startServer({ ...PASSKEYS, authSecret: 'another secret, also of 32 bytes or more' });
-  const { stdout } = await latchkey(
-    ['users', 'import', file],
-    await environmentOf(target, { AUTH_SECRET: target.options.authSecret }),
+  const whileOff = await target.replica({ passkeys: false });
+  expect((await importInto(whileOff, file)).notes).toContainEqual(
+    expect.stringContaining('Passkeys of auth.example.com open their accounts once'),
   );
-  expect(stdout).toContain('Passkeys of auth.example.com open their accounts once');
   expect((await viaPasskey(target, passkey, { counter: 5 })).outcome).toBe(REFUSED);
   const session = await viaPasskey(target, passkey, { counter: 6 });
   expect((await target.get('/users/me/passkeys', session)).body.items).toMatchObject([
@@ -362,8 +358,7 @@ test('an export carries passkeys to another database, and one of another domain 
   ]);
   const moved = await target.replica({ passkeyRpId: 'example.com' });
   expect((await viaPasskey(moved, passkey, { counter: 7 })).outcome).toBe(REFUSED);
-  const off = await target.replica({ passkeys: false });
-  expect((await off.post('/auth/passkeys/options')).status).toBe(404);
+  expect((await whileOff.post('/auth/passkeys/options')).status).toBe(404);
 });
 
 test.each([
@@ -378,4 +373,32 @@ test.each([
   [{ passkeyOrigins: ['android:apk-key-hash:AB:CD'] }, /PASSKEY_ORIGINS .*base64url/],
 ])('%j stops the start', (options, message) => {
   expect(() => resolveSettings({ ...PASSKEYS, ...options })).toThrow(message);
+});
+
+test('a damaged passkey in an export refuses its row', async () => {
+  const source = await startServer(PASSKEYS);
+  await addPasskey(source, await source.signUp());
+  const row = JSON.parse(await exportFrom(source, 'jsonl'));
+  const changes = [
+    { credentialId: '' },
+    { publicKey: 7 },
+    { counter: -1 },
+    { counter: 2 ** 32 },
+    { name: '\0' },
+    { rpId: null },
+    { userHandle: '=' },
+  ];
+  const rows = [
+    ...changes.map((change) => [{ ...row.passkeyCredentials[0], ...change }]),
+    [null],
+    {},
+    row.passkeyCredentials,
+  ].map((passkeyCredentials, index) =>
+    JSON.stringify({ ...row, id: `u${index}`, username: `u${index}`, passkeyCredentials }),
+  );
+  const { refused } = await importInto(source, rows.join('\n'));
+  expect(refused.map(({ message }) => message)).toEqual([
+    ...Array(9).fill('passkeyCredentials must be the list that an export has written'),
+    'a passkey belongs to another account',
+  ]);
 });

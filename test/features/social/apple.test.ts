@@ -5,6 +5,7 @@ import { APPLE, startApple } from '../../support/apple.ts';
 import { temporaryFolder } from '../../support/cleanup.ts';
 import { dump } from '../../support/database.ts';
 import { PASSWORD } from '../../support/http.ts';
+import { exportFrom, importInto } from '../../support/importing.ts';
 import { environmentOf, latchkey } from '../../support/processes.ts';
 import { DAY, logs, MINUTE, startServer } from '../../support/server.ts';
 import { keyPair } from '../../support/tokens.ts';
@@ -166,23 +167,16 @@ describe("Apple's token is revoked", () => {
 
   test('by the database that an export has moved it to', async () => {
     const { user } = await flow();
-    const [file, target] = [
-      join(temporaryFolder(), 'users.jsonl'),
-      await startServer({ ...APPLE, clock: server.clock }),
-    ];
-    await latchkey(['users', 'export', file], await environmentOf(server));
-    await latchkey(['users', 'import', file], await environmentOf(target));
+    const target = await startServer({ ...APPLE, clock: server.clock });
+    await importInto(target, await exportFrom(server, 'jsonl'));
     await target.users.remove(user.id);
     await untilRevoked([apple.issued[0]]);
   });
 });
 
 test('an imported Apple link opens its account', async () => {
-  const file = join(temporaryFolder(), 'users.csv');
-  writeFileSync(file, `id,email,apple_id\nold-7,old@example.com,${person.sub}\n`);
-  expect((await latchkey(['users', 'import', file], await environmentOf(server))).stdout).toContain(
-    'Apple developer team',
-  );
+  const { notes } = await importInto(server, `id,email,apple_id\nold-7,old@example.com,${person.sub}\n`);
+  expect(notes).toContainEqual(expect.stringContaining('Apple developer team'));
   expect((await native()).user.id).toBe('old-7');
 });
 
