@@ -81,6 +81,14 @@ describe('in a crowd that the first cache cannot hold', () => {
     await eventually(async () => expect(await server.verify(me.token)).toBe('401 token_revoked'));
   });
 
+  test("a signature's spare bits give a good token no second spelling", async () => {
+    const server = await startServer();
+    const { token } = await server.signUp();
+    await server.warm(token);
+    const respelt = token.slice(0, -1) + String.fromCharCode(token.charCodeAt(token.length - 1) + 1);
+    expect(await server.verify(respelt)).toBe('401 token_invalid');
+  });
+
   test('a header that was seen before lets nothing through that the long way refuses', async () => {
     const trustedIssuers = [{ issuer: 'partner', audience: 'shop', secret: SECRET }];
     const server = await startServer({ jwtSecret: SECRET, trustedIssuers });
