@@ -1,6 +1,6 @@
 import { SecondFactorFields } from '../../core/sign-in/inputs.js';
 import { ProofRequest } from '../../core/sign-in/own-account.js';
-import { Field, plainText, textKind, wholeNumber } from '../../platform/http/input.js';
+import { Field, plainText, textKind, wholeNumber, type FieldKind } from '../../platform/http/input.js';
 
 const shaped = (pattern: RegExp, problem: string): ReturnType<typeof textKind> =>
   textKind({}, (text) => (pattern.test(text) ? undefined : problem));
@@ -10,8 +10,20 @@ const verifierField = shaped(/^[\w.~-]{43,128}$/, 'must be 43 to 128 URL-safe ch
 // It goes into a header of a request to the provider.
 const providerTokenField = shaped(/^[!-~]{1,16384}$/, 'must be a token of at most 16 KiB');
 
+/** Release 0.1.0 ignored a field of this name, so a value that does not fit is still ignored. */
+function ifFitting(kind: FieldKind): FieldKind {
+  return {
+    ...kind,
+    tidy(value) {
+      const tidied = kind.tidy?.(value);
+      return kind.problem(tidied) === undefined ? tidied : undefined;
+    },
+  };
+}
+
 const APPLE_CODE = {
   optional: true,
+  isLenient: true,
   description: "Apple's, beside idToken. Without it there is no token to revoke when the account is deleted.",
 };
 
@@ -63,11 +75,12 @@ export class NativeTokenRequest extends SecondFactorFields {
   @Field(plainText(512), { optional: true, description: 'If given, the ID token must have it.' })
   nonce?: string;
 
-  @Field(providerTokenField, APPLE_CODE)
+  @Field(ifFitting(providerTokenField), APPLE_CODE)
   authorizationCode?: string;
 
-  @Field(plainText(200), {
+  @Field(ifFitting(plainText(200)), {
     optional: true,
+    isLenient: true,
     description: "The person's name, which Apple tells the app once and leaves out of its token.",
   })
   name?: string;
@@ -90,6 +103,6 @@ export class LinkIdentityRequest extends ProofRequest {
   @Field(providerTokenField, { optional: true })
   accessToken?: string;
 
-  @Field(providerTokenField, APPLE_CODE)
+  @Field(ifFitting(providerTokenField), APPLE_CODE)
   authorizationCode?: string;
 }

@@ -115,6 +115,11 @@ test("a native token needs one of our bundle ids, and may bring the person's nam
   expect((await native({}, { name: 'Ada L' })).user.profile).toEqual({ name: 'Ada L' });
 });
 
+test('a name or code that does not fit is ignored, as it was before they had a meaning', async () => {
+  const { outcome, user } = await native({}, { name: { given: 'Ada' }, authorizationCode: null });
+  expect([outcome, user.profile]).toEqual(['200', {}]);
+});
+
 describe("Apple's token is revoked", () => {
   test('when the user deletes the account', async () => {
     const { jar } = await flow();
