@@ -6,7 +6,7 @@ import type { Access } from './access.js';
 export const SCOPE = /^[!#-+\--[\]-~]{1,100}$/;
 
 /** A session passes. A key needs a scope of each group; if it has scopes, one of them must be named, in a group or in `alsoNamed`. */
-export function scopeRefusal(
+function scopeRefusal(
   { apiKey }: Principal,
   groups: string[][],
   alsoNamed: string[] = [],

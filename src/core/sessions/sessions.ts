@@ -21,6 +21,8 @@ export interface Retry {
 
 const MAX_RETRY_KEYS = 16;
 
+export type Granted = Rotated & { refreshToken: string };
+
 export interface IssuedSession {
   session: SessionEntity;
   refreshToken: string;
@@ -105,7 +107,7 @@ export class Sessions {
     { retryKey, ...token }: RefreshToken & Retry,
     actor: Actor,
     accessExpiresAt: Date,
-  ): Promise<(Rotated & { refreshToken: string }) | undefined> {
+  ): Promise<Granted | undefined> {
     const generation = token.generation + 1;
     const rotation = {
       token,

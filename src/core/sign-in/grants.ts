@@ -4,8 +4,7 @@ import { Database, type Transaction } from '../../platform/database/database.js'
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { SECOND } from '../../platform/runtime/clock.js';
 import { ExtensionResolver } from '../hooks/extension-resolver.js';
-import type { Rotated } from '../sessions/rotation-store.js';
-import type { IssuedSession } from '../sessions/sessions.js';
+import type { Granted, IssuedSession } from '../sessions/sessions.js';
 import { Settings } from '../settings/settings.js';
 import { TokenIssuer, type TokenPlan } from '../tokens/token-issuer.js';
 import { toOwnUser, toUser } from '../users/user-rules.js';
@@ -23,8 +22,6 @@ export interface Grant {
   refreshToken: string;
   user: OwnUser;
 }
-
-type Granted = Rotated & { refreshToken: string };
 
 /** Starts or rotates a session for the locked user. A refusal that is returned, not thrown, still commits. */
 type SessionStep = (

@@ -50,6 +50,11 @@ export class OwnAccount {
     return user;
   }
 
+  /** Whether `prove` would ask this session for a password. */
+  async hasPassword(principal: Principal): Promise<boolean> {
+    return this.waysIn.recheckFor(await this.load(principal), principal) !== undefined;
+  }
+
   /** Has the caller prove themselves again: by the password, or without one by a recent sign-in. */
   async prove({ principal, actor, body }: Caller & { body: ProofRequest }): Promise<UserEntity> {
     const user = await this.load(principal);

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { DAY, MINUTE } from '../../platform/runtime/clock.js';
 
 /** With 44 bytes each, 23 MB. */
-export const MAX_PROVEN = 2 ** 19;
+const MAX_PROVEN = 2 ** 19;
 // Their tags fill one line of the processor's cache.
 const BUCKET = 16;
 const FIRST_CAPACITY = 64 * BUCKET;

@@ -87,9 +87,7 @@ export class WayChanges {
 
   /** Returns the keys of what it has removed. */
   async removeAll(transaction: Transaction, user: UserEntity, actor: Actor): Promise<string[]> {
-    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(({ whyItStays }) => !whyItStays);
-    await this.removeEach(transaction, user, leaving, actor);
-    return leaving.map(({ key }) => key);
+    return (await this.removeWhere(transaction, user, actor, () => true)).map(({ key }) => key);
   }
 
   /**
@@ -102,19 +100,18 @@ export class WayChanges {
     removesOthers: boolean,
     actor: Actor,
   ): Promise<void> {
-    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(
-      ({ way, survivesReset, whyItStays }) =>
-        !way.isReplacedByReset && !whyItStays && (!survivesReset || (removesOthers && opensAlone(way))),
+    await this.removeWhere(
+      transaction,
+      user,
+      actor,
+      ({ way, survivesReset }) =>
+        !way.isReplacedByReset && (!survivesReset || (removesOthers && opensAlone(way))),
     );
-    await this.removeEach(transaction, user, leaving, actor);
   }
 
   /** Like a reset that sets no password, for someone who has shown in another way that the address is theirs. */
   async handOver(transaction: Transaction, user: UserEntity, actor: Actor): Promise<UserEntity> {
-    const leaving = (await this.waysIn.heldBy(transaction, user)).filter(
-      ({ survivesReset, whyItStays }) => !survivesReset && !whyItStays,
-    );
-    await this.removeEach(transaction, user, leaving, actor);
+    await this.removeWhere(transaction, user, actor, ({ survivesReset }) => !survivesReset);
     await this.users.restamp(transaction, user, 'securityStamp');
     await this.sessions.endAll(transaction, user.id);
     return this.users.update(transaction, user, { emailVerified: true, movedBlindly: false }, actor);
@@ -124,12 +121,15 @@ export class WayChanges {
     for (const way of this.waysIn.all) await way.setSurvivesReset?.(transaction, user.id, survivesReset);
   }
 
-  private async removeEach(
+  /** Passes over what cannot be removed here. Returns what has gone. */
+  private async removeWhere(
     transaction: Transaction,
     user: UserEntity,
-    leaving: Holding[],
     actor: Actor,
-  ): Promise<void> {
+    isLeaving: (holding: Holding) => boolean,
+  ): Promise<Holding[]> {
+    const held = await this.waysIn.heldBy(transaction, user);
+    const leaving = held.filter((holding) => !holding.whyItStays && isLeaving(holding));
     for (const way of this.waysIn.all) {
       const own = leaving.filter((holding) => holding.way === way);
       if (way.forPrograms && own.length > 1) {
@@ -144,6 +144,7 @@ export class WayChanges {
         for (const holding of own) await this.remove(transaction, user, holding, { actor });
       }
     }
+    return leaving;
   }
 
   private async remove(

@@ -113,7 +113,7 @@ export class PageFilesController {
   @Route({ ...hidden('page/proof'), access: 'user', givesWay: true })
   async getProof({ principal }: Exchange): Promise<{ hasPassword: boolean }> {
     return {
-      hasPassword: this.waysIn.recheckFor(await this.account.load(principal), principal) !== undefined,
+      hasPassword: await this.account.hasPassword(principal),
     };
   }
 

@@ -4,7 +4,7 @@ import { Route, Routes } from '../../core/routing/route.js';
 import { OwnAccount, PROOF_ERRORS, ProofRequest } from '../../core/sign-in/own-account.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { WayChanges } from '../../core/ways-in/way-changes.js';
-import { keyOf, WaysIn } from '../../core/ways-in/ways-in.js';
+import { keyOf } from '../../core/ways-in/ways-in.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { CodeFlow } from './code-flow.js';
 import { IdentityStore } from './identity-store.js';
@@ -28,7 +28,6 @@ export class IdentitiesController {
     private readonly providers: Providers,
     private readonly flows: CodeFlow,
     private readonly throttle: Throttle,
-    private readonly waysIn: WaysIn,
     private readonly way: ProviderWay,
     private readonly changes: WayChanges,
   ) {}
@@ -45,7 +44,7 @@ export class IdentitiesController {
     const identities = await this.identities.of(principal.id);
     return {
       items: identities.map(({ provider, email, createdAt }) => ({ provider, email, createdAt })),
-      hasPassword: this.waysIn.recheckFor(await this.account.load(principal), principal) !== undefined,
+      hasPassword: await this.account.hasPassword(principal),
     };
   }
 
