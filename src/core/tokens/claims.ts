@@ -95,6 +95,7 @@ export function usernameOf(payload: Claims, claim?: string): string | null {
 /** A Latchkey token's custom claims may be named `role`, so the first claim present is the only one read. */
 export function rolesOf(payload: Claims, claim?: string): string[] {
   const roles = claim ? claimAt(payload, claim) : firstOf(payload, ROLE_CLAIMS);
+  if (isTextList(roles)) return roles;
   return (Array.isArray(roles) ? roles : [roles]).filter((role) => typeof role === 'string');
 }
 

@@ -9,25 +9,41 @@ export interface Identity {
   principal: Principal;
   /** Whether the principal is one of our users, which another issuer's never is. */
   isLocal: boolean;
+  /** The text that the principal's claims were parsed from, where it is at hand. */
+  claimsJson?: string;
 }
 
 export interface Verified extends Identity {
   standing: Standing & { key: VerificationKey };
+  isSealed: boolean;
 }
 
 export function deepFreeze<T extends object>(root: T): T {
   // No recursion: a token can nest thousands of levels.
-  const pending = [root as Record<string, unknown>];
+  const pending: object[] = [root];
   for (let object = pending.pop(); object; object = pending.pop()) {
-    for (const value of Array.isArray(object) ? (object as unknown[]) : Object.values(object))
-      if (typeof value === 'object' && value !== null) pending.push(value as Record<string, unknown>);
+    if (Array.isArray(object)) {
+      for (const value of object as unknown[]) if (typeof value === 'object' && value) pending.push(value);
+    } else {
+      for (const name in object) {
+        const value = (object as Record<string, unknown>)[name];
+        if (typeof value === 'object' && value && Object.hasOwn(object, name)) pending.push(value);
+      }
+    }
     Object.freeze(object);
   }
   return root;
 }
 
+/** Makes the principal fit for a host's code. */
+export function seal(verified: Verified): Verified {
+  if (!verified.isSealed) deepFreeze(withStanding(verified.principal, verified.standing));
+  verified.isSealed = true;
+  return verified;
+}
+
 /** For the payload of a token that `prover` has signed. */
-export function identityOf(payload: Claims, { issuer, key, kid }: Prover): Verified {
+export function identityOf(payload: Claims, { issuer, key, kid }: Prover, claimsJson?: string): Verified {
   const { notBefore, expiresAt } = validityOf(payload, issuer.clockSkew);
   const subject = subjectOf(payload, issuer.isOwn);
   const sessionId = typeof payload.sid === 'string' ? payload.sid : null;
@@ -52,5 +68,5 @@ export function identityOf(payload: Claims, { issuer, key, kid }: Prover): Verif
     claims: payload,
   };
   if (apiKey) Object.assign(principal, { sessionId: null, apiKey });
-  return { principal: deepFreeze(withStanding(principal, standing)), isLocal: issuer.isOwn, standing };
+  return { principal, isLocal: issuer.isOwn, claimsJson, standing, isSealed: false };
 }

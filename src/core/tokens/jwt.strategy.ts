@@ -14,15 +14,22 @@ const NAME = 'latchkey-jwt';
 interface Attempt {
   token: string;
   key: KeyObject;
+  /** Set only once passport-jwt has found the signature good. */
+  payload?: unknown;
 }
 
 type Authenticate = (attempt: Attempt, response: object, next: () => void) => void;
 
+const ignore = (): void => undefined;
+
 /** Checks signatures. Times, issuer and audience differ by issuer and use our clock, so `TokenVerifier` checks those. */
 @Injectable()
 export class JwtStrategy extends PassportStrategy(Strategy, NAME) {
+  private readonly run = passport.authenticate(this, { session: false }, ignore) as Authenticate;
+
   constructor() {
     super({
+      passReqToCallback: true,
       jwtFromRequest: (attempt: Attempt) => attempt.token,
       secretOrKeyProvider: (attempt: Attempt, _token: unknown, done) => {
         // A KeyObject, which jsonwebtoken takes as it is; a string would be parsed at every call.
@@ -34,31 +41,22 @@ export class JwtStrategy extends PassportStrategy(Strategy, NAME) {
     });
   }
 
-  validate(payload: object): object {
-    return payload;
+  validate(attempt: Attempt, payload: unknown): unknown {
+    return (attempt.payload = payload);
   }
 
   /** The caller has made sure that the token's algorithm is one of the key's. */
-  async isSignedBy({ token, header, algorithm }: DecodedJwt, key: KeyObject): Promise<boolean> {
+  isSignedBy({ token, header, algorithm }: DecodedJwt, key: KeyObject): boolean {
     return header.alg === algorithm
-      ? Boolean(await this.payloadIfSignedBy(token, key))
+      ? this.payloadIfSignedBy(token, key) !== undefined
       : verifyUnderOtherName(token, algorithm, key);
   }
 
-  /** Likewise. False for a token that is not signed by the key. */
-  payloadIfSignedBy(token: string, key: KeyObject): Promise<unknown> {
-    return new Promise((resolve) => {
-      const authenticate = passport.authenticate(
-        NAME,
-        { session: false },
-        (_error: unknown, payload: unknown) => {
-          resolve(payload);
-        },
-      ) as Authenticate;
-      authenticate({ token, key }, {}, () => {
-        resolve(false);
-      });
-    });
+  /** Likewise. Passport's callback would come a few promises later than `validate`, which it calls at once. */
+  payloadIfSignedBy(token: string, key: KeyObject): unknown {
+    const attempt: Attempt = { token, key, payload: undefined };
+    this.run(attempt, {}, ignore);
+    return attempt.payload;
   }
 }
 

@@ -23,10 +23,6 @@ export function invalidToken(reason: string): AuthError {
   return new AuthError('token_invalid', { reason });
 }
 
-export function checkLength(token: string): void {
-  if (token.length > MAX_TOKEN_LENGTH) throw invalidToken('it is longer than 16 KiB');
-}
-
 export function splitJwt(token: string): { header?: Claims; payload?: Claims; signature?: string } {
   const [, head, body, signature] = /^([\w-]+)\.([\w-]+)\.([\w-]*)$/.exec(token) ?? [];
   const [header, payload] = [head, body].map((part = '') =>
@@ -52,14 +48,14 @@ export function holdsObject(token: string): boolean {
 const scratch = Buffer.alloc(MAX_TOKEN_LENGTH);
 
 /** Of a token that is known to be good. */
-export function payloadOf(token: string): Claims {
+export function payloadJsonOf(token: string): string {
   const start = token.indexOf('.') + 1;
   const length = scratch.write(token.slice(start, token.indexOf('.', start)), 'base64url');
-  return JSON.parse(scratch.toString('utf8', 0, length)) as Claims;
+  return scratch.toString('utf8', 0, length);
 }
 
 export function decodeJwt(token: string): DecodedJwt {
-  checkLength(token);
+  if (token.length > MAX_TOKEN_LENGTH) throw invalidToken('it is longer than 16 KiB');
   const { header, payload, signature } = splitJwt(token);
   if (!header || !payload)
     throw invalidToken('it is not a JWT: three base64url parts, of which two are JSON objects');

@@ -6,7 +6,14 @@ import type { VerificationKey } from '../keys/verification-key.js';
 import type { Claims } from '../users/user.js';
 import { checkAudience, hasAudience, maySign } from './claims.js';
 import { Issuers, type Issuer } from './issuers.js';
-import { decodeJwt, holdsObject, invalidToken, isCanonical, type DecodedJwt } from './jwt.js';
+import {
+  decodeJwt,
+  holdsObject,
+  invalidToken,
+  isCanonical,
+  MAX_TOKEN_LENGTH,
+  type DecodedJwt,
+} from './jwt.js';
 import { JwtStrategy } from './jwt.strategy.js';
 
 const MAX_HEADERS = 16;
@@ -45,21 +52,24 @@ export class SignatureCheck {
     return this.provers.get(id);
   }
 
-  /** The signature and the audience are right, or it throws. */
-  async check(token: string): Promise<Signed> {
-    // A header that was seen before names its key, which spares taking the token apart ahead of Passport.
+  /**
+   * Like `check`, for a header that was seen before: that names its key, which spares taking the token apart ahead
+   * of Passport. Undefined is no verdict.
+   */
+  checkAtOnce(token: string, now: number): Signed | undefined {
     const head = token.slice(0, token.indexOf('.') + 1);
     const prover = this.headers.find(({ start }) => start === head)?.prover;
-    if (prover?.key.isLive(this.clock.now()) && holdsObject(token) && isCanonical(token)) {
-      const payload = await this.strategy.payloadIfSignedBy(token, prover.key.key);
-      if (isRecord(payload) && isMeantFor(payload, prover)) return { payload, prover };
-    }
-    return this.findIssuer(decodeJwt(token));
+    const isPlain = token.length <= MAX_TOKEN_LENGTH && holdsObject(token) && isCanonical(token);
+    if (!isPlain || !prover?.key.isLive(now)) return undefined;
+    const payload = this.strategy.payloadIfSignedBy(token, prover.key.key);
+    return isRecord(payload) && isMeantFor(payload, prover) ? { payload, prover } : undefined;
   }
 
-  /** Several entries can share a name, such as an old system's and ours; the key decides whose token it is. */
-  private async findIssuer(jwt: DecodedJwt): Promise<Signed> {
+  /** The signature and the audience are right, or it throws. */
+  async check(token: string): Promise<Signed> {
+    const jwt = decodeJwt(token);
     const { payload } = jwt;
+    // Several entries can share a name, such as an old system's and ours; the key decides whose token it is.
     const named = this.issuers.all.filter(({ issuer }) => (issuer ?? undefined) === payload.iss);
     let refusal: unknown;
     for (const issuer of named) {
@@ -88,7 +98,7 @@ export class SignatureCheck {
     const fitting = named.filter((key) => isAllowed && key.algorithms.includes(jwt.algorithm));
     if (fitting.length === 0)
       throw invalidToken(`its algorithm ${jwt.algorithm} is not allowed for its issuer's key`);
-    for (const key of fitting) if (await this.strategy.isSignedBy(jwt, key.key)) return key;
+    for (const key of fitting) if (this.strategy.isSignedBy(jwt, key.key)) return key;
     throw invalidToken('its signature does not match: it was altered, or signed with another key');
   }
 

@@ -17,15 +17,32 @@ export interface Standing extends Validity {
   revocations?: RevocationSource;
 }
 
-const STANDING = Symbol('standing');
+/** A constructor that returns its argument has a subclass's private fields put on that. */
+const Given = function (object: object) {
+  return object;
+} as unknown as new (object: object) => object;
+
+// Many times quicker to add than a property that is not enumerable, or an entry in a WeakMap.
+class Carrier extends Given {
+  readonly #standing?: Standing;
+
+  constructor(principal: Principal, standing?: Standing) {
+    super(principal);
+    this.#standing = standing;
+  }
+
+  static standingOf(principal: Principal): Standing | undefined {
+    return #standing in principal ? principal.#standing : undefined;
+  }
+}
 
 /** Lets a principal carry it unseen. Call it before the principal is frozen. */
 export function withStanding(principal: Principal, standing: Standing | undefined): Principal {
-  return Object.defineProperty(principal, STANDING, { value: standing });
+  return new Carrier(principal, standing) as unknown as Principal;
 }
 
 export function standingOf(principal: Principal): Standing | undefined {
-  return (principal as { [STANDING]?: Standing })[STANDING];
+  return Carrier.standingOf(principal);
 }
 
 export function keyRefusal({ key, kid, revocations }: Standing): AuthError | undefined {

@@ -3,10 +3,11 @@ import { Synchronizer } from '../../platform/database/synchronizer.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { quote } from '../../platform/text/text.js';
+import type { Claims } from '../users/user.js';
 import { checkValidity } from './claims.js';
-import { identityOf, type Identity, type Verified } from './identity.js';
-import { checkLength, invalidToken, payloadOf } from './jwt.js';
-import { digestOf, ProvenTokens, type Digest } from './proven-tokens.js';
+import { identityOf, seal, type Identity, type Verified } from './identity.js';
+import { invalidToken, payloadJsonOf } from './jwt.js';
+import { digestOf, ProvenTokens } from './proven-tokens.js';
 import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
@@ -36,19 +37,19 @@ export class TokenVerifier {
     this.opaque = tokens;
   }
 
-  /** Synchronous for a token seen before, which spares the request a turn of the promise queue. */
+  /** Synchronous for most good tokens, which spares the request some turns of the promise queue. */
   verify(token: string): Identity | Promise<Identity> {
-    const known = this.checkKnown(token);
-    if (typeof known === 'object') return known;
     const opaque = this.opaqueOf(token);
-    return opaque ? this.verifyOpaque(token, opaque) : this.verifyAnew(token, known);
+    if (opaque) return this.recallOpaque(token, opaque) ?? this.verifyOpaque(token, opaque);
+    const verified = this.checkAtOnce(token);
+    return verified ? seal(verified) : this.verifyAnew(token);
   }
 
-  /** The identity of a token that was seen before and still stands. For anything else, ask `verify`. */
-  recall(token: string): Identity | undefined {
+  /** For a caller that shows the principal to no host's code, since it may not be frozen. Undefined is no verdict: ask `verify`. */
+  acceptAtOnce(token: string): Identity | undefined {
     try {
-      const known = this.checkKnown(token);
-      return typeof known === 'object' ? known : undefined;
+      const opaque = this.opaqueOf(token);
+      return opaque ? this.recallOpaque(token, opaque) : this.checkAtOnce(token);
     } catch {
       return undefined;
     }
@@ -57,29 +58,24 @@ export class TokenVerifier {
   /** Overlooks revocation: a token killed by a change of roles must still be able to end its session. */
   async verifyForLogout(token: string): Promise<Identity> {
     this.lifecycle.noteActivity();
-    return this.opaqueOf(token) ? this.verify(token) : this.verifyAnew(token, undefined, true);
+    return this.opaqueOf(token) ? this.verify(token) : this.verifyAnew(token, true);
   }
 
   private opaqueOf(token: string): OpaqueTokens | undefined {
     return this.opaque && token.startsWith(this.opaque.prefix) ? this.opaque : undefined;
   }
 
-  /** Where memory cannot decide, it gives the token's digest, if it has got as far as making that. */
-  private checkKnown(token: string): Identity | Digest | undefined {
+  private isUpToDate(): boolean {
     this.lifecycle.noteActivity();
-    if (this.synchronizer?.freshness.isCurrent() === false) return undefined;
-    const opaque = this.opaqueOf(token);
-    if (opaque) return opaque.recall(token);
+    return this.synchronizer?.freshness.isCurrent() !== false;
+  }
+
+  private checkAtOnce(token: string): Verified | undefined {
+    if (!this.isUpToDate()) return undefined;
     const now = this.clock.now();
-    let known = this.cache.get(token);
-    if (!known?.standing.key.isLive(now)) {
-      const digest = digestOf(token);
-      const prover = this.signatures.proverWith(this.proven.proverOf(digest) ?? 0);
-      if (!prover?.key.isLive(now)) return digest;
-      known = identityOf(payloadOf(token), prover);
-      // One that comes back seldom would only push others out, and feed the heap.
-      if (this.proven.distance < MAX_CACHED / 2) this.cache.set(token, known);
-    }
+    const cached = this.cache.get(token);
+    const known = cached?.standing.key.isLive(now) ? cached : this.recognize(token, now);
+    if (!known) return undefined;
     if (!known.isLocal && known.standing.revocations?.freshness.isCurrent() === false) return undefined;
     checkValidity(known.standing, now);
     const refusal = keyRefusal(known.standing) ?? sessionRefusal(known.standing);
@@ -87,15 +83,36 @@ export class TokenVerifier {
     return known;
   }
 
+  /** Settles the signature alone: by an earlier verdict, or by Passport if the header is a known one. */
+  private recognize(token: string, now: number): Verified | undefined {
+    const digest = digestOf(token);
+    const prover = this.signatures.proverWith(this.proven.proverOf(digest) ?? 0);
+    if (prover?.key.isLive(now)) {
+      const json = payloadJsonOf(token);
+      const known = identityOf(JSON.parse(json) as Claims, prover, json);
+      // One that comes back seldom would only push others out, and feed the heap.
+      if (this.proven.distance < MAX_CACHED / 2) this.cache.set(token, known);
+      return known;
+    }
+    const signed = this.signatures.checkAtOnce(token, now);
+    if (!signed) return undefined;
+    const verified = identityOf(signed.payload, signed.prover);
+    const { expiresAt } = verified.standing;
+    if (now < expiresAt) this.proven.add(digest, signed.prover.id, expiresAt, now);
+    return verified;
+  }
+
+  private recallOpaque(token: string, opaque: OpaqueTokens): Identity | undefined {
+    return this.isUpToDate() ? opaque.recall(token) : undefined;
+  }
+
   private async verifyOpaque(token: string, opaque: OpaqueTokens): Promise<Identity> {
     await this.synchronizer?.freshness.untilCurrent();
     return opaque.verify(token);
   }
 
-  private async verifyAnew(token: string, digest?: Digest, overlooksSession = false): Promise<Identity> {
-    const own = this.synchronizer?.freshness;
-    if (digest === undefined && own?.isCurrent() === false) await own.untilCurrent();
-    checkLength(token);
+  private async verifyAnew(token: string, overlooksSession = false): Promise<Identity> {
+    await this.synchronizer?.freshness.untilCurrent();
     const { payload, prover } = await this.signatures.check(token);
     const verified = identityOf(payload, prover);
     const { standing } = verified;
@@ -107,9 +124,9 @@ export class TokenVerifier {
     if (ofKey) throw ofKey;
     if (verified.isLocal && !standing.key.isLive(now))
       throw invalidToken(`its key ${quote(standing.key.kid)} is retired`);
-    this.proven.add(digest ?? digestOf(token), prover.id, standing.expiresAt, now);
+    this.proven.add(digestOf(token), prover.id, standing.expiresAt, now);
     const ofSession = overlooksSession ? undefined : sessionRefusal(standing);
     if (ofSession) throw ofSession;
-    return verified;
+    return seal(verified);
   }
 }

@@ -57,8 +57,8 @@ export async function verifyIdToken(
         key.algorithms.includes(jwt.algorithm) &&
         maySign(key, jwt.payload),
     );
-    const verdicts = await Promise.all(fitting.map(({ key }) => strategy.isSignedBy(jwt, key)));
-    if (!verdicts.includes(true)) throw invalidToken("its signature is not by one of the provider's keys");
+    if (!fitting.some(({ key }) => strategy.isSignedBy(jwt, key)))
+      throw invalidToken("its signature is not by one of the provider's keys");
 
     checkAudience(jwt.payload, clients);
     const namesParty =

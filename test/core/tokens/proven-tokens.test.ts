@@ -1,8 +1,10 @@
+import { createHmac } from 'node:crypto';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
 import { JwtStrategy } from '../../../dist/core/tokens/jwt.strategy.js';
 import { digestOf, ProvenTokens } from '../../../dist/core/tokens/proven-tokens.js';
 import { TokenCache } from '../../../dist/core/tokens/token-cache.js';
+import { AuthService } from '../../../dist/index.js';
 import { cleanUp } from '../../support/cleanup.ts';
 import { environmentOf, latchkey } from '../../support/processes.ts';
 import { DAY, HOUR, MINUTE, startServer } from '../../support/server.ts';
@@ -50,6 +52,40 @@ describe('the table of proven tokens', () => {
       table.capacity,
     ]).toEqual([4096, 0, 4096, 4096]);
   });
+});
+
+test.each([0, 1, 2, 3])(
+  "a host's code gets a plain, frozen principal that can be watched, after %i uses by the shortcut",
+  async (uses) => {
+    const server = await startServer();
+    const me = await server.signUp();
+    await server.warm(me.token);
+    await server.users.update(me.user.id, { roles: ['editor'], claims: { teams: [{ name: 'blue' }] } });
+    const { accessToken: token } = (await server.refresh(me.refreshToken)).body;
+    for (let use = 0; use < uses; use++) expect(await server.verify(token)).toBe('200');
+
+    const auth = server.app.get(AuthService);
+    const principal = await auth.verify(token);
+    const { roles, claims } = principal;
+    expect([principal, roles, claims, claims.teams, claims.teams[0]].map(Object.isFrozen)).not.toContain(
+      false,
+    );
+    expect(Reflect.ownKeys(principal)).toEqual(['id', 'username', 'roles', 'sessionId', 'issuer', 'claims']);
+    const onEnd = jest.fn();
+    auth.watch(principal, onEnd);
+    await server.post('/auth/logout', {}, { token });
+    await eventually(() => expect(onEnd.mock.calls).toMatchObject([[{ code: 'token_revoked' }]]));
+  },
+);
+
+test("another issuer's claim that is given twice is answered once, as it was read", async () => {
+  const trustedIssuers = [{ issuer: 'partner', audience: 'shop', secret: SECRET }];
+  const server = await startServer({ trustedIssuers });
+  const payload = `{"iss":"partner","aud":"shop","exp":9999999999,"sub":"first","sub":"last"}`;
+  const body = `${base64url({ alg: 'HS256' })}.${Buffer.from(payload).toString('base64url')}`;
+  const token = `${body}.${createHmac('sha256', SECRET).update(body).digest('base64url')}`;
+  for (let use = 0; use < 3; use++)
+    expect((await server.get('/auth/verify', { token })).text.match(/first|last/g)).toEqual(['last', 'last']);
 });
 
 describe('in a crowd that the first cache cannot hold', () => {

@@ -115,13 +115,14 @@ test('a remembered token still expires, and CLOCK_SKEW extends it', async () => 
 });
 
 describe('GET /auth/verify', () => {
-  test('answers alike the first time and from memory', async () => {
+  test('answers alike the first time, from memory and through Nest', async () => {
     const { id, username } = await server.register({ username: 'Zoë, the 1st' });
     await server.users.update(id, { roles: ['a,b', 'édit'], claims: { team: 'blue' } });
     const session = await server.signIn(username);
-    const first = await server.get('/auth/verify', session);
-    await server.warm(session.token);
-    const second = await server.get('/auth/verify', session);
+    const uses = [];
+    for (let use = 0; use < 4; use++) uses.push(await server.get('/auth/verify', session));
+    // A query keeps it from the shortcut.
+    const first = await server.get('/auth/verify?unread', session);
     const all = claimsOf(session.token);
     expect(first.body).toEqual({
       id,
@@ -137,12 +138,14 @@ describe('GET /auth/verify', () => {
       'x-auth-roles': 'a%2Cb,%C3%A9dit',
       'x-auth-issuer': encodeURIComponent(server.url),
     });
-    expect(second.text).toBe(first.text);
-    expect(second.headers).toEqual({
-      ...first.headers,
-      date: expect.any(String),
-      'x-request-id': expect.any(String),
-    });
+    for (const { text, headers } of uses) {
+      expect(text).toBe(first.text);
+      expect(headers).toEqual({
+        ...first.headers,
+        date: expect.any(String),
+        'x-request-id': expect.any(String),
+      });
+    }
   });
 
   test.each([
