@@ -14,49 +14,66 @@ export interface Rotated {
   user: Pick<UserEntity, keyof User | 'claims' | 'disabled'>;
 }
 
-interface Rotation {
+export interface Rotation {
   token: RefreshToken;
   retries: string[];
-  now: number;
   accessExpiresAt: Date;
   actor: Actor;
 }
 
 export const MAX_GENERATIONS_IN_GRACE = 256;
 
+// It waits for no session that someone has locked, which would hold up the others and could deadlock.
 // It takes no lock on the user, whose row it reads as of its start. Whatever changes what a token says also raises
 // the epoch: if that has happened since, the subquery no longer matches, and if it happens later, it kills this token.
 const ROTATE = `
-  UPDATE latchkey.sessions SET
-    generation = generation + 1, retries = $4, ip = $5, user_agent = $6, last_used_at = $7,
-    spent_at = ARRAY(SELECT t FROM unnest(spent_at) t WHERE greatest(0, $8 - t) < $9) || $8::float8,
-    expires_at = least($10, created_at + $11), access_expires_at = greatest(access_expires_at, $12)
-  WHERE id = $1 AND secret_hash = $2 AND generation = $3 AND expires_at > $7 AND created_at + $11::interval >= $12
-    AND cardinality(spent_at) < ${MAX_GENERATIONS_IN_GRACE} AND epoch = (SELECT epoch FROM latchkey.sessions WHERE id = $1)
-  RETURNING id, epoch, amr, authenticated_at AS "authenticatedAt", created_at AS "createdAt", (
+  UPDATE latchkey.sessions s SET
+    generation = s.generation + 1, retries = r.retries, ip = r.ip, user_agent = r.agent, last_used_at = $3,
+    spent_at = ARRAY(SELECT t FROM unnest(spent_at) t WHERE greatest(0, $4 - t) < $5) || $4::float8,
+    expires_at = least($6, created_at + $7), access_expires_at = greatest(access_expires_at, r.until)
+  FROM json_to_recordset($2) r (place int, id uuid, hash text, generation int8, retries text[], ip text, agent text, until timestamptz)
+  WHERE s.id = ANY (ARRAY(SELECT id FROM latchkey.sessions WHERE id = ANY ($1::uuid[]) FOR NO KEY UPDATE SKIP LOCKED))
+    AND s.id = r.id AND secret_hash = decode(r.hash, 'hex') AND s.generation = r.generation
+    AND expires_at > $3 AND created_at + $7::interval >= r.until AND cardinality(spent_at) < ${MAX_GENERATIONS_IN_GRACE}
+    AND epoch = (SELECT epoch FROM latchkey.sessions WHERE id = r.id)
+  RETURNING r.place, s.id, epoch, amr, authenticated_at AS "authenticatedAt", created_at AS "createdAt", (
     SELECT json_build_object('id', id, 'username', username, 'email', email, 'emailVerified', email_verified, 'roles', roles,
       'claims', claims, 'profile', profile, 'disabled', disabled, 'createdAt', floor(extract(epoch FROM created_at) * 1000))
     FROM latchkey.users WHERE id = user_id) AS user`;
 
-/** The common case of `Sessions.rotate`, in one statement: the current token of a session that is not near its end. Anything else is left untouched. */
+type Row = Rotated['session'] & Pick<Rotated, 'user'> & { place: number };
+
+/**
+ * The common case of `Sessions.rotate`, for many in one statement: the current token of a session that is not near
+ * its end. Anything else is left untouched, and so is the second of two rotations of one session.
+ */
 export async function rotateCurrent(
   database: Queryable,
-  { token, retries, now, accessExpiresAt, actor }: Rotation,
+  rotations: Rotation[],
+  now: number,
   { refreshGrace, refreshTokenTtl, sessionMaxAge }: Settings,
-): Promise<Rotated | undefined> {
-  const [row] = await database.rows<Rotated['session'] & Pick<Rotated, 'user'>>(ROTATE, [
-    token.sessionId,
-    sha256(token.secret),
-    token.generation,
+): Promise<(Rotated | undefined)[]> {
+  const records = rotations.map(({ token, retries, accessExpiresAt, actor }, place) => ({
+    place,
+    id: token.sessionId,
+    hash: sha256(token.secret).toString('hex'),
+    generation: token.generation,
     retries,
-    actor.ip,
-    actor.userAgent,
+    ip: actor.ip,
+    agent: actor.userAgent,
+    until: accessExpiresAt,
+  }));
+  const rows = await database.rows<Row>(ROTATE, [
+    records.map(({ id }) => id),
+    JSON.stringify(records),
     new Date(now),
     now,
     refreshGrace,
     new Date(now + refreshTokenTtl),
     `${sessionMaxAge / SECOND} seconds`,
-    accessExpiresAt,
   ]);
-  return row && { session: row, user: { ...row.user, createdAt: new Date(row.user.createdAt) } };
+  const rotated: (Rotated | undefined)[] = [];
+  for (const row of rows)
+    rotated[row.place] = { session: row, user: { ...row.user, createdAt: new Date(row.user.createdAt) } };
+  return rotated;
 }

@@ -2,6 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { LessThan, MoreThan } from 'typeorm';
 import { Database, type Queryable, type Transaction } from '../../platform/database/database.js';
+import { batched } from '../../platform/runtime/batched.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { sha256 } from '../../platform/text/digest.js';
 import { UUID } from '../../platform/text/text.js';
@@ -9,7 +10,7 @@ import { AuditLog, type Actor, type AuditType } from '../audit/audit-log.js';
 import { LinkEntity } from '../mail/link.entity.js';
 import { Settings } from '../settings/settings.js';
 import { RefreshTokens, SECRET_BYTES, type RefreshToken } from './refresh-tokens.js';
-import { MAX_GENERATIONS_IN_GRACE, rotateCurrent, type Rotated } from './rotation-store.js';
+import { MAX_GENERATIONS_IN_GRACE, rotateCurrent, type Rotated, type Rotation } from './rotation-store.js';
 import { SessionStore } from './session-store.js';
 import { SessionEntity } from './session.entity.js';
 
@@ -20,6 +21,8 @@ export interface Retry {
 }
 
 const MAX_RETRY_KEYS = 16;
+// Their tokens are signed in one go, which other requests wait for.
+const MAX_ROTATIONS_TOGETHER = 8;
 
 export type Granted = Rotated & { refreshToken: string };
 
@@ -35,6 +38,10 @@ function retryHashes(retryKey: string | undefined, spent: number, answer: number
 
 @Injectable()
 export class Sessions {
+  private readonly rotateWithOthers = batched(MAX_ROTATIONS_TOGETHER, (rotations: Rotation[]) =>
+    rotateCurrent(this.database, rotations, this.clock.now(), this.settings),
+  );
+
   constructor(
     private readonly database: Database,
     private readonly refreshTokens: RefreshTokens,
@@ -104,20 +111,15 @@ export class Sessions {
 
   /** Undefined where it takes `rotate`. */
   async rotateQuickly(
-    { retryKey, ...token }: RefreshToken & Retry,
+    token: RefreshToken,
+    { retryKey }: Retry,
     actor: Actor,
     accessExpiresAt: Date,
   ): Promise<Granted | undefined> {
     const generation = token.generation + 1;
-    const rotation = {
-      token,
-      retries: retryHashes(retryKey, token.generation, generation),
-      now: this.clock.now(),
-      accessExpiresAt,
-      actor,
-    };
-    const rotated = await rotateCurrent(this.database, rotation, this.settings);
-    return rotated && { ...rotated, refreshToken: this.refreshTokens.encode({ ...token, generation }) };
+    const retries = retryHashes(retryKey, token.generation, generation);
+    const rotated = await this.rotateWithOthers({ token, retries, accessExpiresAt, actor });
+    return rotated && { refreshToken: this.refreshTokens.encode({ ...token, generation }), ...rotated };
   }
 
   /** Returns the reason instead of throwing, because ending a session on reuse has to commit. */

@@ -15,12 +15,12 @@ export class GrantDelivery {
   ) {}
 
   deliver(response: HttpResponse, grant: Grant, useCookies = false): DeliveredGrant {
-    const { accessToken, refreshToken, ...rest } = grant;
     const { tokenHeader } = this.settings;
     if (!useCookies) {
-      if (tokenHeader) response.header(tokenHeader, accessToken);
+      if (tokenHeader) response.header(tokenHeader, grant.accessToken);
       return grant;
     }
+    const { accessToken, refreshToken, ...rest } = grant;
     this.setCookie(response, 'access', accessToken);
     this.setCookie(response, 'refresh', refreshToken);
     return rest;

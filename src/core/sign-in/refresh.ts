@@ -25,7 +25,7 @@ export class Refresh {
     const quick =
       only &&
       (await this.grants.issueQuickly((accessExpiresAt) =>
-        this.sessions.rotateQuickly({ ...only, ...retry }, actor, accessExpiresAt),
+        this.sessions.rotateQuickly(only, retry, actor, accessExpiresAt),
       ));
     if (quick) return quick;
 

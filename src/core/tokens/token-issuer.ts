@@ -10,6 +10,8 @@ import { divideRoles } from './second-factor.js';
 
 // A verifier whose clock runs behind ours must not refuse a fresh token.
 const BACKDATING = MINUTE;
+// On Node 20, a literal that starts with a spread and then adds members takes ten times as long.
+const PLAIN = Object.prototype;
 
 /** The key and times of a token, settled before the transaction that records its expiry. */
 export interface TokenPlan {
@@ -39,6 +41,7 @@ export class TokenIssuer {
 
   sign(plan: TokenPlan, user: Rotated['user'], session: Rotated['session'], addedClaims?: Claims): string {
     return this.signClaims(plan, session, {
+      __proto__: PLAIN,
       ...user.claims,
       ...addedClaims,
       sub: user.id,
@@ -56,6 +59,7 @@ export class TokenIssuer {
     claims: Claims,
   ): string {
     const payload = {
+      __proto__: PLAIN,
       ...claims,
       iss: this.settings.jwtIssuer,
       aud: this.settings.jwtAudience,

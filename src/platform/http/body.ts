@@ -97,8 +97,11 @@ function parseForm(text: string, charset: string): Fields {
   );
 }
 
+const utf8 = new TextDecoder('utf-8', { fatal: true });
+
 function decode(bytes: Buffer, charset: string, keepBom = false): string {
   try {
+    if (charset === 'utf-8' && !keepBom) return utf8.decode(bytes);
     const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: keepBom });
     // Without `stream`, Node 20 reads Windows-1252 as Latin-1.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();

@@ -59,7 +59,9 @@ export function Field(kind: FieldKind, options: FieldOptions = {}): PropertyDeco
 export function parseInput<T extends object>(type: InputClass<T>, fields: Fields): T {
   const input = new type();
   const given = Object.keys(fields);
-  for (const { name, kind, isLenient } of declaredFields(type)) {
+  const declared = declaredFields(type);
+  if (given.length === 0 && declared.every(({ optional }) => optional)) return input;
+  for (const { name, kind, isLenient } of declared) {
     const [match, twin] = given.filter((key) => key.toLowerCase() === name.toLowerCase());
     if (twin !== undefined && !isLenient)
       throw invalidField(name, 'is given twice, in different letter case');
