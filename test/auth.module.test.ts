@@ -313,6 +313,25 @@ describe.each([
   });
 });
 
+test("a host's Swagger document keeps the operation ids of 0.1.0", async () => {
+  const options = await baseOptions({ smtpUrl: 'log' });
+  const { app } = await startHost({ imports: [AuthModule.forRoot(options)] });
+  const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
+  const ids = Object.values(paths).flatMap((path) => Object.values(path).map((one) => one.operationId));
+  expect(ids).toEqual(
+    expect.arrayContaining([
+      'AdminUsersController_resetUserTotp',
+      'CredentialsController_changePassword',
+      'CredentialsController_updateMe',
+      'LoginController_login',
+      'LoginController_refresh',
+      'MailController_resetPassword',
+      'SessionsController_listSessions',
+    ]),
+  );
+  expect(new Set(ids).size).toBe(ids.length);
+});
+
 test("the host's pipes, filters, interceptors and versioning do not reach our routes, and stay on its own", async () => {
   @Catch()
   class Teapot {

@@ -42,6 +42,8 @@ export function admitsKeys(spec: RouteSpec): boolean {
 
 export interface ControllerSpec {
   group: RouteGroup | 'page';
+  /** The class's name in an earlier release. A host's Swagger makes operation ids from it, and generated clients their methods. */
+  releasedAs?: string;
   /** A feature that is off has no routes. */
   when?(settings: Settings): boolean;
 }

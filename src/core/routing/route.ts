@@ -56,6 +56,7 @@ export const ANSWERED = Symbol('answered');
 
 export function Routes(spec: ControllerSpec): ClassDecorator {
   return (type) => {
+    if (spec.releasedAs) Object.defineProperty(type, 'name', { value: spec.releasedAs });
     Controller({ version: VERSION_NEUTRAL })(type);
     UseFilters(RefusalFilter)(type);
     Inject(Settings)(type.prototype as object, SETTINGS);

@@ -26,7 +26,11 @@ class UpdateMeRequest extends ProofRequest {
 }
 
 /** Off when another system owns the names and passwords. */
-@Routes({ group: 'account', when: (settings) => settings.storesPasswords })
+@Routes({
+  group: 'account',
+  releasedAs: 'CredentialsController',
+  when: (settings) => settings.storesPasswords,
+})
 export class NamesController {
   constructor(
     private readonly account: OwnAccount,

@@ -12,7 +12,11 @@ class ChangePasswordRequest extends ProofRequest {
   newPassword!: string;
 }
 
-@Routes({ group: 'account', when: (settings) => settings.storesPasswords })
+@Routes({
+  group: 'account',
+  releasedAs: 'CredentialsController',
+  when: (settings) => settings.storesPasswords,
+})
 export class ChangePasswordController {
   constructor(
     private readonly account: OwnAccount,

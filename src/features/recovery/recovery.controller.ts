@@ -31,7 +31,7 @@ class ResetPasswordRequest extends LinkRequest {
   removeOtherSignIns?: boolean;
 }
 
-@Routes({ group: 'mail', when: (settings) => settings.mailIsOn })
+@Routes({ group: 'mail', releasedAs: 'MailController', when: (settings) => settings.mailIsOn })
 export class RecoveryController {
   constructor(
     private readonly recovery: Recovery,

@@ -34,7 +34,7 @@ function readCursor(cursor: string): { lastUsedAt: Date; id: string } {
   return { lastUsedAt: new Date(Number(time)), id };
 }
 
-@Routes({ group: 'sessions' })
+@Routes({ group: 'sessions', releasedAs: 'SessionsController' })
 export class DevicesController {
   constructor(private readonly sessions: Sessions) {}
 

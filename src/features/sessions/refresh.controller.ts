@@ -34,7 +34,7 @@ class RefreshRequest extends LogoutRequest {
   retryKey?: string;
 }
 
-@Routes({ group: 'login' })
+@Routes({ group: 'login', releasedAs: 'LoginController' })
 export class RefreshController {
   constructor(
     private readonly refreshing: Refresh,

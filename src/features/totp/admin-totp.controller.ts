@@ -4,7 +4,7 @@ import { UserAdmin } from '../../core/users/user-admin.js';
 import { WayChanges } from '../../core/ways-in/way-changes.js';
 import { TotpWay } from './totp-way.js';
 
-@Routes({ group: 'admin' })
+@Routes({ group: 'admin', releasedAs: 'AdminUsersController' })
 export class AdminTotpController {
   constructor(
     private readonly admin: UserAdmin,
