@@ -1,8 +1,8 @@
 import { newEnvironment } from '../tools/database.js';
-import { atLeast, interleave, ratio, show } from '../tools/figures.js';
+import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, call, rate, throughput } from '../tools/load.js';
-import { bestFastifyJwt, fastifyJwt, hmacLines, urlOf } from '../tools/peers.js';
-import { LATCHKEY, startServer } from '../tools/processes.js';
+import { compareVerify, hmacLines, urlOf } from '../tools/peers.js';
+import { startServer, stopAll } from '../tools/processes.js';
 import { seed } from '../tools/seed.js';
 
 async function betterAuth(more) {
@@ -38,7 +38,7 @@ export async function run() {
     );
   const open = { isGuarded: false };
 
-  const rates = await interleave(
+  const rates = await meanRates(
     {
       'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
       '@Public route': await throughput(`${host}/open`, ours, open),
@@ -48,20 +48,18 @@ export async function run() {
         (await apiKeys(withKeys, tokens)).map(bearer),
       ),
       'KeyObject recipe': await recipe(),
-      '/auth/verify': await throughput(`${await urlOf(LATCHKEY, env)}/auth/verify`, ours),
-      ...(await fastifyJwt(hmac)),
       'usual recipe': await recipe({ USUAL: 'yes' }),
       'better-auth, cookie cache': await betterAuth({ COOKIE_CACHE: 'yes' }),
       'better-auth': await betterAuth(),
     },
-    11,
-    'a second',
+    25,
   );
 
-  const guardedTo = (peer) => [`guarded route / ${peer}`, ratio(rates['guarded route'], rates[peer])];
+  const guardedTo = (peer) => [`guarded route / ${peer}`, rates['guarded route'] / rates[peer]];
   atLeast(...guardedTo('@Public route'), 0.9);
   for (const peer of ['KeyObject recipe', 'usual recipe', 'better-auth, cookie cache'])
     show(...guardedTo(peer), '');
-  atLeast('API keys / tokens', ratio(rates['guarded route, API keys'], rates['guarded route']), 0.9);
-  atLeast('/auth/verify / @fastify/jwt', ratio(rates['/auth/verify'], bestFastifyJwt(rates)), 1.15);
+  atLeast('API keys / tokens', rates['guarded route, API keys'] / rates['guarded route'], 0.9);
+  await stopAll();
+  await compareVerify(env, ours, hmac);
 }

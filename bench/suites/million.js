@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { newEnvironment } from '../tools/database.js';
-import { atLeast, atMost, interleave, ratio } from '../tools/figures.js';
+import { atLeast, atMost, meanRates } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
 import { recipeFor } from '../tools/peers.js';
-import { megabytes, startServer } from '../tools/processes.js';
+import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 import { compareOnUnseen } from './crowd.js';
 
 const ACTIVE = 1_000_000;
-const STRETCHES = 10;
+const STRETCHES = 30;
 
 // HS256, because signing a million tokens with RSA would take longer than all the rest.
 export async function run() {
@@ -27,9 +27,11 @@ export async function run() {
   const contenders = {
     'guarded route': async () =>
       (await ours.until(ACTIVE + (ACTIVE * Math.max(0, stretch++ - 1)) / STRETCHES))(),
-    'KeyObject recipe': await throughput(`${await recipeFor(signer)}/guarded`, lines),
+    'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(20_000),
   };
-  atLeast('their ratio', ratio(...Object.values(await interleave(contenders, STRETCHES, 'a second'))), 1);
+  const [guarded, recipe] = Object.values(await meanRates(contenders, STRETCHES));
+  atLeast('their ratio', guarded / recipe, 1);
   atMost('MB, the peak after a second pass', megabytes(host, 'VmHWM'), 300);
-  await compareOnUnseen('HS256', env, signer, lines.slice(0, 300_000));
+  await stopAll();
+  await compareOnUnseen('HS256', env, signer, lines);
 }

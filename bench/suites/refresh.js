@@ -1,5 +1,5 @@
 import { newEnvironment } from '../tools/database.js';
-import { atLeast, interleave, ratio } from '../tools/figures.js';
+import { atLeast, meanRates } from '../tools/figures.js';
 import { call, rate } from '../tools/load.js';
 import { urlOf } from '../tools/peers.js';
 import { LATCHKEY, LOAD_CORE, runHereOn } from '../tools/processes.js';
@@ -17,9 +17,11 @@ export async function run() {
     ).body;
   };
   const contenders = {
-    refresh: () => rate(2000, 16, refresh),
+    refresh: () => rate(1000, 16, refresh),
     'one UPDATE and one signature': () =>
-      rate(2000, 16, (index) => call('POST', bare, { body: { id: index % 1000 } })),
+      rate(1000, 16, (index) => call('POST', bare, { body: { id: index % 1000 } })),
   };
-  atLeast('their ratio', ratio(...Object.values(await interleave(contenders, 9, 'a second'))), 0.7);
+  for (const round of Object.values(contenders)) for (let count = 0; count < 8; count++) await round();
+  const [refreshes, least] = Object.values(await meanRates(contenders, 40));
+  atLeast('their ratio', refreshes / least, 0.7);
 }

@@ -3,16 +3,38 @@ export function percentile(values, share) {
 }
 
 /** Measures each contender in turn, round after round, and gives the samples. The first round only warms up. */
-export async function interleave(contenders, rounds, unit) {
+async function takeTurns(contenders, rounds) {
   const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   for (let round = 0; round <= rounds; round++) {
-    for (const [name, measure] of Object.entries(contenders)) samples[name].push(await measure());
+    for (const [name, measure] of Object.entries(contenders)) {
+      const value = await measure();
+      if (round > 0) samples[name].push(value);
+    }
   }
+  return samples;
+}
+
+const rangeOf = (values) => `(${[0, 1].map((end) => rounded(percentile(values, end))).join(' to ')})`;
+
+/** Shows each contender's median, and gives the samples. */
+export async function interleave(contenders, rounds, unit) {
+  const samples = await takeTurns(contenders, rounds);
+  for (const [name, values] of Object.entries(samples))
+    show(name, percentile(values, 0.5), `${unit} ${rangeOf(values)}`);
+  return samples;
+}
+
+/**
+ * For rates: many short rounds in turn, and each contender's mean. A round is too short to hold its share of the
+ * collector's work, which a median would leave out.
+ */
+export async function meanRates(contenders, rounds) {
+  const samples = await takeTurns(contenders, rounds);
   return Object.fromEntries(
-    Object.entries(samples).map(([name, [, ...values]]) => {
-      const median = percentile(values, 0.5);
-      show(name, median, `${unit} (${[0, 1].map((end) => rounded(percentile(values, end))).join(' to ')})`);
-      return [name, values];
+    Object.entries(samples).map(([name, values]) => {
+      const mean = values.reduce((sum, value) => sum + value) / values.length;
+      show(name, mean, `a second ${rangeOf(values)}`);
+      return [name, mean];
     }),
   );
 }

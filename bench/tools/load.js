@@ -10,13 +10,13 @@ import { scratch } from './database.js';
 import { LOAD_CORE } from './processes.js';
 
 const CONNECTIONS = 32;
-const MAX_RATE = 40_000;
+const MAX_RATE = 50_000;
 const agent = new Agent({ keepAlive: true });
 
 export const bearer = (token) => `Authorization: Bearer ${token}`;
 
-/** Returns the function that runs one round of wrk, and gives its requests a second. `isOnce` forbids sending a line twice. */
-export async function throughput(url, headerLines, { isGuarded = true, isOnce = false, seconds = 2 } = {}) {
+/** Returns the function that runs wrk for a second, and gives its requests a second. `isOnce` forbids sending a line twice. */
+export async function throughput(url, headerLines, { isGuarded = true, isOnce = false } = {}) {
   if (isGuarded && (await call('GET', url, { allow: 401 })).status !== 401)
     throw new Error(`${url} is not guarded`);
   const file = join(scratch, randomUUID());
@@ -24,24 +24,12 @@ export async function throughput(url, headerLines, { isGuarded = true, isOnce = 
   let position = 0;
   const round = async () => {
     // The next round goes on where this one stops. wrk gets no more lines than it can send.
-    const length = Math.min(headerLines.length, seconds * MAX_RATE);
+    const length = Math.min(headerLines.length, MAX_RATE);
     writeFileSync(
       file,
       Array.from({ length }, (_, index) => headerLines[(position + index) % headerLines.length]).join('\n'),
     );
-    const args = [
-      '-c',
-      LOAD_CORE,
-      'wrk',
-      '-t1',
-      `-c${CONNECTIONS}`,
-      `-d${seconds}s`,
-      '-s',
-      script,
-      url,
-      '--',
-      file,
-    ];
+    const args = ['-c', LOAD_CORE, 'wrk', '-t1', `-c${CONNECTIONS}`, '-d1s', '-s', script, url, '--', file];
     const { stdout } = await promisify(execFile)('taskset', args);
     const [requests, microseconds, errors] = /result (\d+) (\d+) (\d+)/.exec(stdout).slice(1).map(Number);
     if (errors > 0) throw new Error(`${errors} requests to ${url} failed`);

@@ -1,7 +1,7 @@
 import { createPublicKey, randomBytes } from 'node:crypto';
-import { percentile } from './figures.js';
+import { atLeast, meanRates } from './figures.js';
 import { bearer, throughput } from './load.js';
-import { startServer } from './processes.js';
+import { LATCHKEY, startServer, stopAll } from './processes.js';
 import { mint } from './seed.js';
 
 export const urlOf = async (script, env) => (await startServer(script, env)).url;
@@ -21,21 +21,17 @@ export async function hmacLines(model, count) {
   return { KEY, lines: (await mint(model, { algorithm: 'HS256', key: KEY }, count)).map(bearer) };
 }
 
-/** @fastify/jwt without its cache, and with one that holds every token. */
-export async function fastifyJwt({ KEY, lines }) {
-  const withCache = async (CACHE) =>
-    (await throughput(`${await urlOf('servers/fastify-jwt.js', { KEY, CACHE })}/guarded`, lines)).until(
-      lines.length,
-    );
-  return {
-    '@fastify/jwt, no cache': await withCache(0),
-    '@fastify/jwt, all cached': await withCache(2 * lines.length),
+/** `/auth/verify` against @fastify/jwt without its cache, and with one that holds every token. */
+export async function compareVerify(env, lines, hmac) {
+  const afterOnePass = async (url, sent) => (await throughput(url, sent)).until(sent.length);
+  const fastifyJwt = async (CACHE) =>
+    afterOnePass(`${await urlOf('servers/fastify-jwt.js', { KEY: hmac.KEY, CACHE })}/guarded`, hmac.lines);
+  const contenders = {
+    '/auth/verify': await afterOnePass(`${await urlOf(LATCHKEY, env)}/auth/verify`, lines),
+    '@fastify/jwt, no cache': await fastifyJwt(0),
+    '@fastify/jwt, all cached': await fastifyJwt(2 * lines.length),
   };
-}
-
-export function bestFastifyJwt(rates) {
-  const samples = Object.entries(rates).flatMap(([name, values]) =>
-    name.startsWith('@fastify/jwt') ? [values] : [],
-  );
-  return samples.sort((a, b) => percentile(b, 0.5) - percentile(a, 0.5))[0];
+  const [ours, ...theirs] = Object.values(await meanRates(contenders, 30));
+  atLeast('/auth/verify / @fastify/jwt', ours / Math.max(...theirs), 1.15);
+  await stopAll();
 }
