@@ -1,5 +1,6 @@
 import { MINUTE } from '../../platform/runtime/clock.js';
 import type { Freshness } from '../../platform/runtime/freshness.js';
+import { EpochTable } from './epoch-table.js';
 
 /** A process whose clock runs behind the sweeping one's must not see a token come back. */
 export const CLOCK_MARGIN = 5 * MINUTE;
@@ -14,7 +15,7 @@ export interface RevocationSource {
 
 /** The sessions whose access tokens are dead before their time, in memory so that the guard asks no one. */
 export class RevokedSessions {
-  private readonly revoked = new Map<string, { minEpoch: number; expiresAt: number }>();
+  private readonly revoked = new EpochTable();
   private readonly listeners = new Set<(sessionId: string) => void>();
 
   get size(): number {
@@ -23,12 +24,12 @@ export class RevokedSessions {
 
   /** The lowest epoch whose tokens still count. */
   minEpochOf(sessionId: string): number {
-    return this.revoked.get(sessionId)?.minEpoch ?? 0;
+    return this.revoked.epochOf(sessionId);
   }
 
   add(sessionId: string, minEpoch: number, expiresAt: number): void {
     if (minEpoch <= this.minEpochOf(sessionId)) return;
-    this.revoked.set(sessionId, { minEpoch, expiresAt });
+    this.revoked.set(sessionId, minEpoch, expiresAt);
     for (const listener of this.listeners) listener(sessionId);
   }
 
@@ -37,6 +38,6 @@ export class RevokedSessions {
   }
 
   forgetExpiredBefore(cutoff: number): void {
-    for (const [id, { expiresAt }] of this.revoked) if (expiresAt < cutoff) this.revoked.delete(id);
+    this.revoked.deleteExpiredBefore(cutoff);
   }
 }
