@@ -51,9 +51,13 @@ export class KeyStore {
     );
   }
 
-  /** Newest first. */
+  /** Newest first. Every poll asks, and a repository would take several times as long. */
   all(database: Queryable = this.database): Promise<KeyEntity[]> {
-    return database.repository(KeyEntity).find({ order: { signsFrom: 'DESC', kid: 'ASC' } });
+    return database.rows(
+      `SELECT kid, algorithm, generated, sealed_jwk AS "sealedJwk", created_at AS "createdAt", signs_from AS "signsFrom",
+         verifies_until AS "verifiesUntil", revoked_at AS "revokedAt"
+       FROM latchkey.signing_keys ORDER BY signs_from DESC, kid`,
+    );
   }
 
   unseal({ kid, sealedJwk, generated }: KeyEntity): KeyObject {

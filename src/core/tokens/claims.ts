@@ -7,7 +7,7 @@ import { invalidToken } from './jwt.js';
 import type { Principal } from './principal.js';
 
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
-const NAME_CLAIMS = ['preferred_username', 'unique_name', `${SOAP}/name`, 'name'];
+const OTHER_NAME_CLAIMS = ['unique_name', `${SOAP}/name`, 'name'];
 // Not "name" or "preferred_username": users choose those at most providers.
 const ID_CLAIMS = ['sub', 'nameid', `${SOAP}/nameidentifier`, 'unique_name', `${SOAP}/name`];
 const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
@@ -61,9 +61,9 @@ export function checkAudience(payload: Claims, expected: string[] | null, claim 
 }
 
 export function validityOf(payload: Claims, clockSkew: number): Validity {
-  const expiry = timeOf(payload, 'exp');
+  const expiry = timeOf(payload.exp, 'exp');
   if (expiry === undefined) throw invalidToken('it has no expiry ("exp")');
-  return { notBefore: (timeOf(payload, 'nbf') ?? -Infinity) - clockSkew, expiresAt: expiry + clockSkew };
+  return { notBefore: (timeOf(payload.nbf, 'nbf') ?? -Infinity) - clockSkew, expiresAt: expiry + clockSkew };
 }
 
 export function checkValidity({ notBefore, expiresAt }: Validity, now: number): void {
@@ -86,16 +86,17 @@ export function subjectOf(payload: Claims, isOwn: boolean): string {
 }
 
 export function usernameOf(payload: Claims, claim?: string): string | null {
+  if (!claim && typeof payload.preferred_username === 'string') return payload.preferred_username;
   const name = claim
     ? claimAt(payload, claim)
-    : payload[NAME_CLAIMS.find((one) => typeof payload[one] === 'string') ?? 'name'];
+    : payload[OTHER_NAME_CLAIMS.find((one) => typeof payload[one] === 'string') ?? 'name'];
   return typeof name === 'string' ? name : null;
 }
 
 /** A Latchkey token's custom claims may be named `role`, so the first claim present is the only one read. */
 export function rolesOf(payload: Claims, claim?: string): string[] {
+  if (!claim && isTextList(payload.roles)) return payload.roles;
   const roles = claim ? claimAt(payload, claim) : firstOf(payload, ROLE_CLAIMS);
-  if (isTextList(roles)) return roles;
   return (Array.isArray(roles) ? roles : [roles]).filter((role) => typeof role === 'string');
 }
 
@@ -104,14 +105,19 @@ function firstOf(payload: Claims, names: string[]): unknown {
   return undefined;
 }
 
+/** The digits, nine at most, before the first dot of `jti`. Any other token is of epoch 0. */
+export function epochOf({ jti }: Claims): number {
+  if (typeof jti !== 'string' || jti.startsWith('0.')) return 0;
+  return Number(/^(\d{1,9})\./.exec(jti)?.[1] ?? 0);
+}
+
 /** Goes by `amr`, which no custom claim can replace. */
 export function apiKeyOf({ amr, sid, scope }: Claims): Principal['apiKey'] {
   if (!Array.isArray(amr) || !amr.includes(API_KEY_AMR)) return undefined;
   return { id: String(sid), scopes: typeof scope === 'string' ? scope.split(' ').filter(Boolean) : [] };
 }
 
-function timeOf(payload: Claims, name: 'exp' | 'nbf'): number | undefined {
-  const value = payload[name];
+function timeOf(value: unknown, name: string): number | undefined {
   if (value === undefined) return undefined;
   const time =
     (typeof value === 'number' || (typeof value === 'string' && /^\d+$/.test(value)) ? Number(value) : NaN) *

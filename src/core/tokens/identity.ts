@@ -1,6 +1,6 @@
 import type { VerificationKey } from '../keys/verification-key.js';
 import type { Claims } from '../users/user.js';
-import { apiKeyOf, subjectOf, usernameOf, validityOf } from './claims.js';
+import { apiKeyOf, epochOf, subjectOf, usernameOf, validityOf } from './claims.js';
 import type { Principal } from './principal.js';
 import type { Prover } from './signature-check.js';
 import { withStanding, type Standing } from './standing.js';
@@ -47,11 +47,10 @@ export function identityOf(payload: Claims, { issuer, key, kid }: Prover, claims
   const { notBefore, expiresAt } = validityOf(payload, issuer.clockSkew);
   const subject = subjectOf(payload, issuer.isOwn);
   const sessionId = typeof payload.sid === 'string' ? payload.sid : null;
-  const epoch = Number(/^(\d{1,9})\./.exec(typeof payload.jti === 'string' ? payload.jti : '')?.[1] ?? 0);
   const apiKey = apiKeyOf(payload);
   const standing = {
     sessionId,
-    epoch,
+    epoch: epochOf(payload),
     isApiKey: apiKey !== undefined,
     key,
     kid,

@@ -28,8 +28,8 @@ export class WaysIn {
   /** Call it from the constructor of the way's provider. */
   add(way: WayIn): void {
     this.ways.push(way);
-    // Nest makes providers in no fixed order.
-    this.ways.sort((a, b) => a.kind.localeCompare(b.kind));
+    // Nest makes providers in no fixed order. localeCompare would load 2 MB of collation data.
+    this.ways.sort((a, b) => (a.kind < b.kind ? -1 : 1));
   }
 
   get all(): readonly WayIn[] {

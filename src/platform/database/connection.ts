@@ -47,8 +47,8 @@ export class Connection {
   }
 
   /** For requests: nothing waits longer than `DATABASE_TIMEOUT`. */
-  pool(size: number): Promise<Database> {
-    return this.keep({ size, client: ImpatientClient, connectTimeout: DATABASE_TIMEOUT });
+  pool(size: number, { hasEntities = true } = {}): Promise<Database> {
+    return this.keep({ size, hasEntities, client: ImpatientClient, connectTimeout: DATABASE_TIMEOUT });
   }
 
   /** For imports and exports, whose statements take as long as they take. */

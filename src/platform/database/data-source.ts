@@ -39,7 +39,7 @@ export interface PoolOptions {
   size: number;
   client?: typeof EndpointClient;
   connectTimeout?: number;
-  /** False for migrations, which need none. */
+  /** False where only SQL is run, which spares building their metadata again. */
   hasEntities?: boolean;
 }
 

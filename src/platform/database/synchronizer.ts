@@ -14,7 +14,7 @@ import { CHANNEL, listen } from './listener.js';
 const POLL_INTERVAL = 400;
 const MIN_GAP = 10;
 
-/** State that each process keeps a copy of. `afterGap` says that the last read failed, or that there was none. */
+/** State that each process keeps a copy of, read by `rows` alone. `afterGap` says that the last read failed, or that there was none. */
 type Follower = (database: Database, afterGap: boolean) => Promise<void>;
 
 /** Keeps the in-memory copies of revocations and keys current, and knows when they are not. */
@@ -49,7 +49,7 @@ export class Synchronizer {
 
   async start(): Promise<void> {
     // A connection of its own, so that a flood of requests cannot starve it.
-    this.ownPool = await this.connection.pool(1);
+    this.ownPool = await this.connection.pool(1, { hasEntities: false });
     // Apart from the poll, which a database that hangs would make look like a pause.
     this.lifecycle.every(POLL_INTERVAL, 'Ticking', () => this.freshness.tick());
     await this.catchUp();
