@@ -23,6 +23,7 @@ export interface Rotation {
 
 export const MAX_GENERATIONS_IN_GRACE = 256;
 
+// Not a prepared statement: some poolers refuse those, and a plan made while the tables were small would outlast an import.
 // It waits for no session that someone has locked, which would hold up the others and could deadlock.
 // It takes no lock on the user, whose row it reads as of its start. Whatever changes what a token says also raises
 // the epoch: if that has happened since, the subquery no longer matches, and if it happens later, it kills this token.

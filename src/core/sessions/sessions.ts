@@ -22,7 +22,7 @@ export interface Retry {
 
 const MAX_RETRY_KEYS = 16;
 // Their tokens are signed in one go, which other requests wait for.
-const MAX_ROTATIONS_TOGETHER = 8;
+const MAX_ROTATIONS_TOGETHER = 32;
 
 export type Granted = Rotated & { refreshToken: string };
 

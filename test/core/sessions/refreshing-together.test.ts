@@ -38,7 +38,7 @@ function countRotations() {
 }
 
 test('refreshes that arrive together share statements, and each gets its own session, device and retry key', async () => {
-  const users = await inParallel(11, () => server.signUp());
+  const users = await inParallel(34, () => server.signUp());
   const bodies = users.map((user, index) => ({ ...user, retryKey: `${index}"\\{,}`.repeat(4) }));
   const agentOf = (index) => `${index} "\\u0000\\ é', NULL}`;
   const statements = countRotations();
