@@ -4,6 +4,10 @@ import { cleanUp } from './cleanup.ts';
 
 export const AUTH_SECRET = 'a secret that only the tests use, 32+ bytes';
 
+// Opening a connection costs more than most questions, so those to the shared server as a whole keep one.
+const admin = new pg.Pool({ connectionString: process.env.TEST_POSTGRES_URL });
+cleanUp(() => admin.end());
+
 export async function query(url, text, values?) {
   const client = new pg.Client(url);
   await client.connect();
@@ -24,8 +28,8 @@ export async function connect(url) {
 
 export async function createDatabase(template = 'migrated') {
   const [server, name] = [process.env.TEST_POSTGRES_URL, `test_${randomBytes(6).toString('hex')}`];
-  await query(server, `CREATE DATABASE ${name} TEMPLATE ${template} STRATEGY FILE_COPY`);
-  cleanUp(() => query(server, `DROP DATABASE ${name} WITH (FORCE)`));
+  await admin.query(`CREATE DATABASE ${name} TEMPLATE ${template} STRATEGY FILE_COPY`);
+  cleanUp(() => admin.query(`DROP DATABASE ${name} WITH (FORCE)`));
   return server.replace('/postgres?', `/${name}?`);
 }
 

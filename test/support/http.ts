@@ -6,7 +6,7 @@ import { cleanUp } from './cleanup.ts';
 export const PASSWORD = 'correct horse battery staple';
 
 /** `outcome` is what most tests compare: "200", or "401 token_expired". */
-export function send(method, url, { body, token, headers = {}, jar } = {}) {
+export function send(method, url, { body, token, headers = {}, jar, agent = false } = {}) {
   const isRaw = typeof body === 'string' || Buffer.isBuffer(body);
   const payload = body === undefined ? undefined : Buffer.from(isRaw ? body : JSON.stringify(body));
   const all = {
@@ -17,7 +17,7 @@ export function send(method, url, { body, token, headers = {}, jar } = {}) {
   };
   const given = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
   return new Promise((resolve, reject) => {
-    const request = httpRequest(url, { method, headers: given, agent: false }, (response) => {
+    const request = httpRequest(url, { method, headers: given, agent }, (response) => {
       readText(response).then((text) => {
         const json = text && /json/.test(response.headers['content-type']) ? JSON.parse(text) : undefined;
         for (const cookie of (jar && response.headers['set-cookie']) ?? []) {
@@ -41,11 +41,12 @@ export function send(method, url, { body, token, headers = {}, jar } = {}) {
 
 let users = 0;
 
-export function apiAt(url) {
-  const withBody = (method) => (path, body?, options?) => send(method, url + path, { body, ...options });
+/** Without an `agent`, each request has a connection of its own. */
+export function apiAt(url, agent?) {
+  const withBody = (method) => (path, body?, options?) => send(method, url + path, { body, agent, ...options });
   const api = {
     url,
-    get: (path, options?) => send('GET', url + path, options),
+    get: (path, options?) => send('GET', url + path, { agent, ...options }),
     post: withBody('POST'),
     patch: withBody('PATCH'),
     delete: withBody('DELETE'),

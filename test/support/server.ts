@@ -1,3 +1,4 @@
+import { Agent } from 'node:http';
 import pg from 'pg';
 import { pino } from 'pino';
 import { UsersService } from '../../dist/index.js';
@@ -45,15 +46,17 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
     pino({ level: given.logLevel ?? 'info' }, { write: (line) => logs.push(JSON.parse(line)) }),
   );
   app.get(Clock).now = clock.now;
+  const agent = new Agent({ keepAlive: true });
   let closing;
   const stop = () => {
+    agent.destroy();
     app.getHttpServer().closeAllConnections();
     return (closing ??= app.close());
   };
   cleanUp(stop);
   await app.listen(port, '127.0.0.1');
 
-  const api = apiAt(url + (under ?? ''));
+  const api = apiAt(url + (under ?? ''), agent);
   const users = app.get(UsersService);
   // Some tests ask again and again, and a new connection costs more than the question.
   const pool = new pg.Pool({ connectionString: options.databaseUrl, max: 1, idleTimeoutMillis: 300 }).on(
