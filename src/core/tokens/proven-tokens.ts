@@ -37,16 +37,13 @@ function wordOf(digest: Digest, index: number): number {
 export class ProvenTokens {
   /** Of the last hit: how many lookups ago that token came before. */
   distance = Infinity;
-  /** The slots in use. The system gives the others no memory until they are written to. */
+  /** The slots in use. */
   capacity = FIRST_CAPACITY;
-  private readonly tags: Int32Array;
-  private readonly records: Int32Array;
+  private tags = new Int32Array(FIRST_CAPACITY);
+  private records = new Int32Array(FIRST_CAPACITY * RECORD);
   private lookups = 0;
 
-  constructor(private readonly maxCapacity = MAX_PROVEN) {
-    this.tags = new Int32Array(maxCapacity);
-    this.records = new Int32Array(maxCapacity * RECORD);
-  }
+  constructor(private readonly maxCapacity = MAX_PROVEN) {}
 
   proverOf(digest: Digest): number | undefined {
     this.lookups = (this.lookups + 1) | 0;
@@ -106,9 +103,19 @@ export class ProvenTokens {
     return soonest;
   }
 
+  /** All at once, so that growing leaves no garbage. The system gives a slot no memory until it is written to. */
+  private reserve(): void {
+    const { tags, records } = this;
+    this.tags = new Int32Array(this.maxCapacity);
+    this.records = new Int32Array(this.maxCapacity * RECORD);
+    this.tags.set(tags);
+    this.records.set(records);
+  }
+
   /** One more bit of the tag counts, so each token stays, or moves to the same place in the new half. */
   private grow(): void {
     const half = this.capacity;
+    if (half === FIRST_CAPACITY) this.reserve();
     this.capacity *= 2;
     for (let slot = 0; slot < half; slot++) {
       const tag = this.tags[slot] ?? 0;
