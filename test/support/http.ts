@@ -43,7 +43,8 @@ let users = 0;
 
 /** Without an `agent`, each request has a connection of its own. */
 export function apiAt(url, agent?) {
-  const withBody = (method) => (path, body?, options?) => send(method, url + path, { body, agent, ...options });
+  const withBody = (method) => (path, body?, options?) =>
+    send(method, url + path, { body, agent, ...options });
   const api = {
     url,
     get: (path, options?) => send('GET', url + path, { agent, ...options }),
