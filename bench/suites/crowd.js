@@ -6,7 +6,7 @@ import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
 const ACTIVE = 100_000;
-const WARM_UP = 20_000;
+export const WARM_UP = 20_000;
 // Enough for every round to have tokens of its own.
 const UNSEEN = 300_000;
 

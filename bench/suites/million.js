@@ -5,7 +5,7 @@ import { bearer, throughput } from '../tools/load.js';
 import { recipeFor } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
-import { compareOnUnseen } from './crowd.js';
+import { compareOnUnseen, WARM_UP } from './crowd.js';
 
 const ACTIVE = 1_000_000;
 const STRETCHES = 30;
@@ -27,7 +27,7 @@ export async function run() {
   const contenders = {
     'guarded route': async () =>
       (await ours.until(ACTIVE + (ACTIVE * Math.max(0, stretch++ - 1)) / STRETCHES))(),
-    'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(20_000),
+    'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(WARM_UP),
   };
   const [guarded, recipe] = Object.values(await meanRates(contenders, STRETCHES));
   atLeast('their ratio', guarded / recipe, 1);

@@ -1,9 +1,10 @@
 import { sha256 } from '../../platform/text/digest.js';
 
+export const MAX_EPOCH = 2 ** 31 - 1;
+
 const WORDS = 4;
 const MIN_CAPACITY = 64;
 const MAX_LOAD = 0.75;
-const MAX_EPOCH = 2 ** 31 - 1;
 const DASH = 45;
 
 const NIBBLES = Int8Array.from({ length: 128 }, (_, code) =>

@@ -5,6 +5,7 @@ import { Synchronizer } from '../../platform/database/synchronizer.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Freshness } from '../../platform/runtime/freshness.js';
 import { Settings } from '../settings/settings.js';
+import { MAX_EPOCH } from './epoch-table.js';
 import {
   addRevocations,
   NOTHING_SEEN,
@@ -16,7 +17,7 @@ import { RevocationEntity } from './revocation.entity.js';
 import { CLOCK_MARGIN, RevokedSessions, type RevocationSource } from './revoked-sessions.js';
 
 /** The epoch of a session that has ended: no token reaches it. */
-export const ENDED = 2 ** 31 - 1;
+export const ENDED = MAX_EPOCH;
 
 /** Gets each read's revocations, with the snapshot that they were read under. */
 type Reader = (revocations: Revocation[], seen: Snapshot, isComplete: boolean) => void;
