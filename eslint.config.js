@@ -67,7 +67,20 @@ export default defineConfig(
     plugins: { local: { rules: { 'import-order': importOrder, storeys } } },
     rules: { 'local/import-order': 'error', eqeqeq: 'error' },
   },
-  { files: ['**/test/**'], languageOptions: { globals: globals.jest } },
+  {
+    files: ['**/test/**'],
+    languageOptions: { globals: globals.jest },
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        {
+          property: 'waitForFunction',
+          message:
+            "From its second try on, the page's Content Security Policy blocks it. Wait for a locator.",
+        },
+      ],
+    },
+  },
   {
     files: ['src/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],

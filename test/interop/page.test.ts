@@ -180,7 +180,7 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     const page = await signedIn((await server.signUpAdmin()).user.username, 'admin');
     await page.getByRole('searchbox').fill('FIND');
     await click(page, 'Search');
-    await page.waitForFunction('document.querySelectorAll("summary").length === 1');
+    await page.locator('summary').nth(1).waitFor({ state: 'detached' });
     await page.locator('summary').click();
     await submit(page, { Roles: 'editor, viewer' }, 'Save roles');
     await see(page, 'Saved.');
