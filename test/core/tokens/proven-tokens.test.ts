@@ -88,6 +88,23 @@ test("another issuer's claim that is given twice is answered once, as it was rea
     expect((await server.get('/auth/verify', { token })).text.match(/first|last/g)).toEqual(['last', 'last']);
 });
 
+test('a refused token costs one check of its signature, though the shortcut and the guard both ask', async () => {
+  const server = await startServer({ jwtSecret: SECRET });
+  const { token } = await server.signUp();
+  await server.warm(token);
+  const [header, claims] = [headerOf(token), claimsOf(token)];
+  const checks = jest.spyOn(server.app.get(JwtStrategy), 'authenticate');
+  const [head, , signature] = token.split('.');
+  for (const [refused, answer] of [
+    [`${head}.${base64url({ ...claims, roles: ['admin'] })}.${signature}`, '401 token_invalid'],
+    [signAnything(header, { ...claims, aud: 'other' }), '401 token_invalid'],
+    [signAnything(header, { ...claims, exp: claims.iat - 3600 }), '401 token_expired'],
+  ]) {
+    checks.mockClear();
+    expect([await server.verify(refused), checks.mock.calls.length]).toEqual([answer, 1]);
+  }
+});
+
 describe('in a crowd that the first cache cannot hold', () => {
   beforeEach(() => {
     const spy = jest.spyOn(TokenCache.prototype, 'set').mockImplementation(() => undefined);
