@@ -5,12 +5,14 @@ import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { quote } from '../../platform/text/text.js';
 import type { Claims } from '../users/user.js';
 import { checkValidity } from './claims.js';
+import { digestOf, DigestTable } from './digest-table.js';
 import { identityOf, seal, type Identity, type Verified } from './identity.js';
 import { invalidToken, payloadJsonOf } from './jwt.js';
-import { digestOf, ProvenTokens } from './proven-tokens.js';
 import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
+
+const MAX_PROVEN = 2 ** 19;
 
 /** Tokens that are no JWTs, known by their prefix. Both methods are called only while revocations are current. */
 export interface OpaqueTokens {
@@ -23,7 +25,8 @@ export interface OpaqueTokens {
 @Injectable()
 export class TokenVerifier {
   private readonly cache = new TokenCache<Verified>();
-  private readonly proven = new ProvenTokens();
+  /** For each token whose signature has been checked, the id of its prover. */
+  private readonly proven = new DigestTable(MAX_PROVEN);
   private opaque?: OpaqueTokens;
 
   constructor(
@@ -86,7 +89,7 @@ export class TokenVerifier {
   /** Settles the signature alone: by an earlier verdict, or by Passport if the header is a known one. */
   private recognize(token: string, now: number): Verified | undefined {
     const digest = digestOf(token);
-    const prover = this.signatures.proverWith(this.proven.proverOf(digest) ?? 0);
+    const prover = this.signatures.proverWith(this.proven.get(digest) ?? 0);
     if (prover?.key.isLive(now)) {
       const json = payloadJsonOf(token);
       const known = identityOf(JSON.parse(json) as Claims, prover, json);
@@ -98,7 +101,7 @@ export class TokenVerifier {
     if (!signed) return undefined;
     const verified = identityOf(signed.payload, signed.prover);
     const { expiresAt } = verified.standing;
-    if (now < expiresAt) this.proven.add(digest, signed.prover.id, expiresAt, now);
+    if (now < expiresAt) this.proven.set(digest, signed.prover.id, expiresAt, now);
     return verified;
   }
 
@@ -124,7 +127,7 @@ export class TokenVerifier {
     if (ofKey) throw ofKey;
     if (verified.isLocal && !standing.key.isLive(now))
       throw invalidToken(`its key ${quote(standing.key.kid)} is retired`);
-    this.proven.add(digestOf(token), prover.id, standing.expiresAt, now);
+    this.proven.set(digestOf(token), prover.id, standing.expiresAt, now);
     const ofSession = overlooksSession ? undefined : sessionRefusal(standing);
     if (ofSession) throw ofSession;
     return seal(verified);

@@ -1,8 +1,8 @@
 import { createHmac } from 'node:crypto';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
+import { digestOf, DigestTable } from '../../../dist/core/tokens/digest-table.js';
 import { JwtStrategy } from '../../../dist/core/tokens/jwt.strategy.js';
-import { digestOf, ProvenTokens } from '../../../dist/core/tokens/proven-tokens.js';
 import { TokenCache } from '../../../dist/core/tokens/token-cache.js';
 import { AuthService } from '../../../dist/index.js';
 import { cleanUp } from '../../support/cleanup.ts';
@@ -14,35 +14,35 @@ import { eventually } from '../../support/wait.ts';
 const NOW = Date.UTC(2040, 0, 1);
 const digests = (name, count) => Array.from({ length: count }, (_, index) => digestOf(`${name}${index}`));
 
-describe('the table of proven tokens', () => {
-  test('keeps every token, with its own prover, as it grows, and knows no other', () => {
-    const [table, known] = [new ProvenTokens(), digests('known', 20_000)];
-    known.forEach((digest, index) => table.add(digest, index + 1, NOW + HOUR, NOW));
-    expect(known.filter((digest, index) => table.proverOf(digest) !== index + 1)).toEqual([]);
-    expect(digests('other', 20_000).filter((digest) => table.proverOf(digest))).toEqual([]);
+describe('the table of digests', () => {
+  test('keeps every token, with its own number, as it grows, and knows no other', () => {
+    const [table, known] = [new DigestTable(2 ** 19), digests('known', 20_000)];
+    known.forEach((digest, index) => table.set(digest, index + 1, NOW + HOUR, NOW));
+    expect(known.filter((digest, index) => table.get(digest) !== index + 1)).toEqual([]);
+    expect(digests('other', 20_000).filter((digest) => table.get(digest))).toEqual([]);
   });
 
   test('compares all 256 bits', () => {
-    const [table, digest] = [new ProvenTokens(), digestOf('a token')];
-    table.add(digest, 1, NOW + HOUR, NOW);
+    const [table, digest] = [new DigestTable(2 ** 19), digestOf('a token')];
+    table.set(digest, 1, NOW + HOUR, NOW);
     const flipped = Array.from({ length: 256 }, (_, bit) => {
       const bytes = Buffer.from(digest, 'latin1');
       bytes[bit >> 3] ^= 1 << (bit & 7);
-      return table.proverOf(bytes.toString('latin1'));
+      return table.get(bytes.toString('latin1'));
     });
-    expect([table.proverOf(digest), ...new Set(flipped)]).toEqual([1, undefined]);
+    expect([table.get(digest), ...new Set(flipped)]).toEqual([1, undefined]);
   });
 
   test('takes the places of expired tokens before it grows, stops at its bound, and then prefers those that last longer', () => {
-    const table = new ProvenTokens(4096);
+    const table = new DigestTable(4096);
     for (let hour = 0; hour < 20; hour++)
       for (const digest of digests(`${hour}:`, 200))
-        table.add(digest, 1, NOW + hour * HOUR + MINUTE, NOW + hour * HOUR);
+        table.set(digest, 1, NOW + hour * HOUR + MINUTE, NOW + hour * HOUR);
     expect(table.capacity).toBe(1024);
     const kept = (name, expiresAt, now) => {
       const all = digests(name, 20_000);
-      for (const digest of all) table.add(digest, 1, expiresAt, now);
-      return all.filter((digest) => table.proverOf(digest)).length;
+      for (const digest of all) table.set(digest, 1, expiresAt, now);
+      return all.filter((digest) => table.get(digest)).length;
     };
     const later = NOW + DAY;
     expect([

@@ -1,14 +1,12 @@
 import { hash } from 'node:crypto';
 import { DAY, MINUTE } from '../../platform/runtime/clock.js';
 
-/** With 44 bytes each, 23 MB. */
-const MAX_PROVEN = 2 ** 19;
 // Their tags fill one line of the processor's cache.
 const BUCKET = 16;
 const FIRST_CAPACITY = 64 * BUCKET;
 
 // The first of a digest's eight words is its tag. A record has the other seven, and then these.
-const PROVER = 7;
+const VALUE = 7;
 const EXPIRY = 8;
 const SEEN_AT = 9;
 const RECORD = 10;
@@ -31,10 +29,10 @@ function wordOf(digest: Digest, index: number): number {
 }
 
 /**
- * The tokens whose signature has been checked, each with the number of what proved it. They are kept in arrays of
- * numbers, because half a million objects would cost several times the memory, and the collector's time.
+ * A whole number for each token, found by its digest, in 44 bytes. They are kept in arrays of numbers, because
+ * half a million objects would cost several times the memory, and the collector's time.
  */
-export class ProvenTokens {
+export class DigestTable {
   /** Of the last hit: how many lookups ago that token came before. */
   distance = Infinity;
   /** The slots in use. */
@@ -43,19 +41,20 @@ export class ProvenTokens {
   private records = new Int32Array(FIRST_CAPACITY * RECORD);
   private lookups = 0;
 
-  constructor(private readonly maxCapacity = MAX_PROVEN) {}
+  /** `maxCapacity` is a power of two. */
+  constructor(private readonly maxCapacity: number) {}
 
-  proverOf(digest: Digest): number | undefined {
+  get(digest: Digest): number | undefined {
     this.lookups = (this.lookups + 1) | 0;
     const slot = this.find(digest);
     if (slot === undefined) return undefined;
     this.distance = (this.lookups - this.read(slot, SEEN_AT)) >>> 0;
     this.records[slot * RECORD + SEEN_AT] = this.lookups;
-    return this.read(slot, PROVER);
+    return this.read(slot, VALUE);
   }
 
   /** Once the table is full, a token takes the place only of one that expires sooner. */
-  add(digest: Digest, prover: number, expiresAt: number, now: number): void {
+  set(digest: Digest, value: number, expiresAt: number, now: number): void {
     // Tokens that last for years must not keep their places for years.
     const expiry = Math.ceil(Math.min(expiresAt, now + DAY) / MINUTE);
     const tag = wordOf(digest, 0);
@@ -68,8 +67,8 @@ export class ProvenTokens {
     }
     const [{ records }, start] = [this, slot * RECORD];
     this.tags[slot] = tag;
-    for (let index = 0; index < PROVER; index++) records[start + index] = wordOf(digest, index + 1);
-    records[start + PROVER] = prover;
+    for (let index = 0; index < VALUE; index++) records[start + index] = wordOf(digest, index + 1);
+    records[start + VALUE] = value;
     records[start + EXPIRY] = expiry;
     records[start + SEEN_AT] = this.lookups;
   }
@@ -88,8 +87,8 @@ export class ProvenTokens {
     for (let slot = bucket; slot < bucket + BUCKET; slot++) {
       if (this.tags[slot] !== tag) continue;
       let same = 0;
-      while (same < PROVER && this.read(slot, same) === wordOf(digest, same + 1)) same++;
-      if (same === PROVER) return slot;
+      while (same < VALUE && this.read(slot, same) === wordOf(digest, same + 1)) same++;
+      if (same === VALUE) return slot;
     }
     return undefined;
   }
