@@ -1,7 +1,7 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, recipeFor, urlOf } from '../tools/peers.js';
+import { compareVerify, hmacLines, PASSES, recipeFor, urlOf } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
@@ -18,7 +18,7 @@ export async function run() {
   const [host, recipe] = [await startServer('servers/host.js', env), await recipeFor(signer)];
 
   const contenders = {
-    'guarded route': await (await throughput(`${host.url}/guarded`, lines)).until(ACTIVE),
+    'guarded route': await (await throughput(`${host.url}/guarded`, lines)).until(PASSES * ACTIVE),
     '@Public route': await throughput(`${host.url}/open`, lines, { isGuarded: false }),
     'KeyObject recipe': await (await throughput(`${recipe}/guarded`, lines)).until(WARM_UP),
   };

@@ -4,6 +4,9 @@ import { bearer, throughput } from './load.js';
 import { LATCHKEY, startServer, stopAll } from './processes.js';
 import { mint } from './seed.js';
 
+// To warm up: a token's first use proves it, and its second puts it into a cache.
+export const PASSES = 2;
+
 export const urlOf = async (script, env) => (await startServer(script, env)).url;
 
 /** The `KeyObject` recipe, for the tokens of `signer`. */
@@ -23,11 +26,11 @@ export async function hmacLines(model, count) {
 
 /** `/auth/verify` against @fastify/jwt without its cache, and with one that holds every token. */
 export async function compareVerify(env, lines, hmac) {
-  const afterOnePass = async (url, sent) => (await throughput(url, sent)).until(sent.length);
+  const warmed = async (url, sent) => (await throughput(url, sent)).until(PASSES * sent.length);
   const fastifyJwt = async (CACHE) =>
-    afterOnePass(`${await urlOf('servers/fastify-jwt.js', { KEY: hmac.KEY, CACHE })}/guarded`, hmac.lines);
+    warmed(`${await urlOf('servers/fastify-jwt.js', { KEY: hmac.KEY, CACHE })}/guarded`, hmac.lines);
   const contenders = {
-    '/auth/verify': await afterOnePass(`${await urlOf(LATCHKEY, env)}/auth/verify`, lines),
+    '/auth/verify': await warmed(`${await urlOf(LATCHKEY, env)}/auth/verify`, lines),
     '@fastify/jwt, no cache': await fastifyJwt(0),
     '@fastify/jwt, all cached': await fastifyJwt(2 * lines.length),
   };
