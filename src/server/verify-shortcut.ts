@@ -1,8 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bearerToken } from '../core/access/authenticator.js';
 import type { Identity } from '../core/tokens/identity.js';
+import type { Notebook, Noted } from '../core/tokens/noted-identity.js';
+import { TokenNotes } from '../core/tokens/token-notes.js';
 import type { TokenVerifier } from '../core/tokens/token-verifier.js';
-import { forwardAuthHeaders } from '../features/forward-auth/verify.controller.js';
+import { FORWARD_AUTH_HEADERS, forwardAuthValues } from '../features/forward-auth/verify.controller.js';
 import { requestIdOf } from '../platform/http/refusals.js';
 
 interface Answer {
@@ -20,6 +22,12 @@ function bodyOf({ principal, isLocal, claimsJson }: Identity): string {
   return `${JSON.stringify({ ...principal, claims: undefined }).slice(0, -1)},"claims":${claimsJson}}`;
 }
 
+/** The values of the headers that differ by token, and then the body. */
+function textsOf(identity: Identity): string[] {
+  const body = bodyOf(identity);
+  return [...forwardAuthValues(identity.principal), String(Buffer.byteLength(body)), body];
+}
+
 /**
  * Answers the plain `GET /auth/verify` of a good token without going through Fastify or Nest, since a proxy
  * sends one for every request that it lets in. The verifier is the guard's own, and whatever it does not
@@ -35,24 +43,35 @@ export function verifyShortcut(
     'Cache-Control': 'no-store',
     'Content-Type': 'application/json; charset=utf-8',
   }).flat();
+  const varying = [...FORWARD_AUTH_HEADERS, 'Content-Length'];
+  const blank = [...fixed, ...varying.flatMap((name) => [name, '']), 'X-Request-Id', ''];
+  // With 700 bytes for a usual token.
+  const notebook: Notebook = { notes: new TokenNotes(80 * 2 ** 20), textsOf };
 
-  const prepare = (identity: Identity): Answer => {
-    const body = bodyOf(identity);
-    const own = forwardAuthHeaders(identity.principal);
-    const headers = fixed.slice();
-    for (const name in own) headers.push(name, own[name] ?? '');
-    headers.push('Content-Length', String(Buffer.byteLength(body)), 'X-Request-Id', '');
-    return { headers, body };
+  const answerFrom = (texts: Noted['texts']): Answer => {
+    const headers = blank.slice();
+    for (let index = 0; index < varying.length; index++)
+      headers[fixed.length + 2 * index + 1] = texts[index] ?? '';
+    return { headers, body: texts[varying.length] ?? '' };
+  };
+
+  const answerTo = (token: string): Answer | undefined => {
+    const known: (Identity & { [ANSWER]?: Answer }) | Noted | undefined = verifier.acceptAtOnce(
+      token,
+      notebook,
+    );
+    if (!known) return undefined;
+    if ('texts' in known) return answerFrom(known.texts);
+    return known.principal.apiKey?.scopes.length ? undefined : (known[ANSWER] ??= answerFrom(textsOf(known)));
   };
 
   return (request, response) => {
     if (request.url !== path || request.method !== 'GET' || request.headers.origin !== undefined)
       return false;
     const token = bearerToken(request);
-    const identity: (Identity & { [ANSWER]?: Answer }) | undefined =
-      token === undefined ? undefined : verifier.acceptAtOnce(token);
-    if (!identity || identity.principal.apiKey?.scopes.length) return false;
-    const { headers, body } = (identity[ANSWER] ??= prepare(identity));
+    const answer = token === undefined ? undefined : answerTo(token);
+    if (!answer) return false;
+    const { headers, body } = answer;
     headers[headers.length - 1] = requestIdOf(request);
     response.writeHead(200, headers).end(body);
     return true;

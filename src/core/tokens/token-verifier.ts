@@ -8,9 +8,18 @@ import { checkValidity } from './claims.js';
 import { digestOf, DigestTable } from './digest-table.js';
 import { identityOf, seal, type Identity, type Verified } from './identity.js';
 import { invalidToken, payloadJsonOf } from './jwt.js';
+import {
+  identityFromNote,
+  notedOf,
+  noteOf,
+  principalsNotebook,
+  type Notebook,
+  type Noted,
+} from './noted-identity.js';
 import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
+import { MAX_NOTED } from './token-notes.js';
 
 const MAX_PROVEN = 2 ** 19;
 
@@ -25,6 +34,7 @@ export interface OpaqueTokens {
 @Injectable()
 export class TokenVerifier {
   private readonly cache = new TokenCache<Verified>();
+  private readonly principals = principalsNotebook();
   /** For each token whose signature has been checked, the id of its prover. */
   private readonly proven = new DigestTable(MAX_PROVEN);
   private opaque?: OpaqueTokens;
@@ -44,15 +54,16 @@ export class TokenVerifier {
   verify(token: string): Identity | Promise<Identity> {
     const opaque = this.opaqueOf(token);
     if (opaque) return this.recallOpaque(token, opaque) ?? this.verifyOpaque(token, opaque);
-    const verified = this.checkAtOnce(token);
-    return verified ? seal(verified) : this.verifyAnew(token);
+    const known = this.checkAtOnce(token, this.principals);
+    if (!known) return this.verifyAnew(token);
+    return 'texts' in known ? identityFromNote(known, token) : seal(known);
   }
 
   /** For a caller that shows the principal to no host's code, since it may not be frozen. Undefined is no verdict: ask `verify`. */
-  acceptAtOnce(token: string): Identity | undefined {
+  acceptAtOnce(token: string, notebook: Notebook): Identity | Noted | undefined {
     try {
       const opaque = this.opaqueOf(token);
-      return opaque ? this.recallOpaque(token, opaque) : this.checkAtOnce(token);
+      return opaque ? this.recallOpaque(token, opaque) : this.checkAtOnce(token, notebook);
     } catch {
       return undefined;
     }
@@ -73,11 +84,11 @@ export class TokenVerifier {
     return this.synchronizer?.freshness.isCurrent() !== false;
   }
 
-  private checkAtOnce(token: string): Verified | undefined {
+  private checkAtOnce(token: string, notebook: Notebook): Verified | Noted | undefined {
     if (!this.isUpToDate()) return undefined;
     const now = this.clock.now();
     const cached = this.cache.get(token);
-    const known = cached?.standing.key.isLive(now) ? cached : this.recognize(token, now);
+    const known = cached?.standing.key.isLive(now) ? cached : this.recognize(token, now, notebook);
     if (!known) return undefined;
     if (!known.isLocal && known.standing.revocations?.freshness.isCurrent() === false) return undefined;
     checkValidity(known.standing, now);
@@ -87,14 +98,21 @@ export class TokenVerifier {
   }
 
   /** Settles the signature alone: by an earlier verdict, or by Passport if the header is a known one. */
-  private recognize(token: string, now: number): Verified | undefined {
+  private recognize(token: string, now: number, notebook: Notebook): Verified | Noted | undefined {
     const digest = digestOf(token);
+    const note = notebook.notes.get(digest);
+    const notedProver = note && this.signatures.proverWith(note.proverId);
+    if (note && notedProver?.key.isLive(now)) return notedOf(note, notedProver);
+
     const prover = this.signatures.proverWith(this.proven.get(digest) ?? 0);
     if (prover?.key.isLive(now)) {
       const json = payloadJsonOf(token);
       const known = identityOf(JSON.parse(json) as Claims, prover, json);
+      const { distance } = this.proven;
       // One that comes back seldom would only push others out, and feed the heap.
-      if (this.proven.distance < MAX_CACHED / 2) this.cache.set(token, known);
+      if (distance < MAX_CACHED / 2) this.cache.set(token, known);
+      else if (distance < MAX_NOTED && !known.standing.isApiKey)
+        notebook.notes.add(digest, now, () => noteOf(known, prover, notebook));
       return known;
     }
     const signed = this.signatures.checkAtOnce(token, now);

@@ -43,15 +43,12 @@ class VerifyQuery {
   scope?: string[];
 }
 
+export const FORWARD_AUTH_HEADERS = ['X-Auth-User-Id', 'X-Auth-Username', 'X-Auth-Roles', 'X-Auth-Issuer'];
+
 /** Always all four and never empty, so that a proxy which copies them overwrites whatever the client sent. */
-export function forwardAuthHeaders({ id, username, roles, issuer }: Principal): Record<string, string> {
+export function forwardAuthValues({ id, username, roles, issuer }: Principal): string[] {
   const encode = (text: string | null): string => encodeURIComponent((text ?? '').toWellFormed());
-  return {
-    'X-Auth-User-Id': encode(id),
-    'X-Auth-Username': encode(username) || '%20',
-    'X-Auth-Roles': roles.map(encode).join(',') || ',',
-    'X-Auth-Issuer': encode(issuer) || '%20',
-  };
+  return [encode(id), encode(username) || '%20', roles.map(encode).join(',') || ',', encode(issuer) || '%20'];
 }
 
 /** Envoy keeps the client's method, and appends its path and query. That query is the client's, so it is not read. */
@@ -173,6 +170,7 @@ export class VerifyController {
 }
 
 function announce(principal: Principal, response: HttpResponse): Principal {
-  for (const [name, value] of Object.entries(forwardAuthHeaders(principal))) response.header(name, value);
+  const values = forwardAuthValues(principal);
+  for (const [index, name] of FORWARD_AUTH_HEADERS.entries()) response.header(name, values[index] ?? '');
   return principal;
 }

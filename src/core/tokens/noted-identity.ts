@@ -1,0 +1,79 @@
+import type { Claims } from '../users/user.js';
+import { deepFreeze, type Identity, type Verified } from './identity.js';
+import { payloadJsonOf } from './jwt.js';
+import type { Principal } from './principal.js';
+import type { Prover } from './signature-check.js';
+import { withStanding } from './standing.js';
+import { TokenNotes, type Note, type Texts } from './token-notes.js';
+
+/** What one kind of caller keeps of a crowd's tokens. */
+export interface Notebook {
+  notes: TokenNotes;
+  textsOf(identity: Identity): Texts;
+}
+
+/** A token as its note has it. */
+export interface Noted extends Pick<Verified, 'isLocal' | 'standing'> {
+  issuer: string | null;
+  /** From `textsOf`. */
+  texts: Texts;
+}
+
+export function noteOf(verified: Verified, prover: Prover, notebook: Notebook): Note {
+  const { notBefore, expiresAt, epoch, sessionId } = verified.standing;
+  return {
+    proverId: prover.id,
+    notBefore,
+    expiresAt,
+    epoch,
+    texts: [...notebook.textsOf(verified), sessionId],
+  };
+}
+
+/** A token that was made from an API key gets no note. */
+export function notedOf({ notBefore, expiresAt, epoch, texts }: Note, { issuer, key, kid }: Prover): Noted {
+  const sessionId = texts.pop() ?? null;
+  const { revocations } = issuer;
+  const standing = { sessionId, epoch, isApiKey: false, key, kid, revocations, notBefore, expiresAt };
+  return { isLocal: issuer.isOwn, standing, issuer: issuer.issuer, texts };
+}
+
+/** Its fields are private, so that no way of printing a principal shows the token. */
+class UnreadClaims {
+  readonly #token: string;
+  #claims?: Claims;
+
+  constructor(token: string) {
+    this.#token = token;
+  }
+
+  read(): Claims {
+    return (this.#claims ??= deepFreeze(JSON.parse(payloadJsonOf(this.#token)) as Claims));
+  }
+}
+
+// Not a private field, which the getter would miss on a host's proxy or heir of the principal.
+const UNREAD = Symbol('unread claims');
+
+// One for all: with a getter of its own, each principal would become a slow dictionary.
+const CLAIMS = {
+  enumerable: true,
+  get(this: { [UNREAD]: UnreadClaims }): Claims {
+    return this[UNREAD].read();
+  },
+};
+
+/** With 150 bytes for a usual token. */
+export const principalsNotebook = (): Notebook => ({
+  notes: new TokenNotes(24 * 2 ** 20),
+  textsOf: ({ principal: { id, username, roles } }) => [id, username, ...roles],
+});
+
+/** From that notebook. Most routes never look at the claims, so they are parsed when they are first read. */
+export function identityFromNote({ isLocal, standing, issuer, texts }: Noted, token: string): Identity {
+  const roles = Object.freeze(texts.slice(2));
+  const principal = { id: texts[0], username: texts[1], roles, sessionId: standing.sessionId, issuer };
+  Object.defineProperty(principal, 'claims', CLAIMS);
+  Object.defineProperty(principal, UNREAD, { value: new UnreadClaims(token) });
+  return { principal: Object.freeze(withStanding(principal as Principal, standing)), isLocal };
+}

@@ -1,0 +1,200 @@
+import { randomUUID } from 'node:crypto';
+import { inspect } from 'node:util';
+import { jest } from '@jest/globals';
+import fc from 'fast-check';
+import { digestOf } from '../../../dist/core/tokens/digest-table.js';
+import { MAX_CACHED } from '../../../dist/core/tokens/token-cache.js';
+import { TokenNotes } from '../../../dist/core/tokens/token-notes.js';
+import { AuthService } from '../../../dist/index.js';
+import { createKey, tokenFor } from '../../support/api-keys.ts';
+import { cleanUp } from '../../support/cleanup.ts';
+import { standIn } from '../../support/http.ts';
+import { environmentOf, latchkey } from '../../support/processes.ts';
+import { MINUTE, startServer } from '../../support/server.ts';
+import {
+  base64url,
+  claimsOf,
+  headerOf,
+  inSeconds,
+  keyPair,
+  SECRET,
+  sign,
+  signAnything,
+} from '../../support/tokens.ts';
+import { eventually } from '../../support/wait.ts';
+
+describe('the notes', () => {
+  const NOW = Date.UTC(2040, 0, 1);
+  const noteWith = (...texts) => ({
+    proverId: 1,
+    notBefore: -Infinity,
+    expiresAt: NOW + MINUTE,
+    epoch: 0,
+    texts,
+  });
+
+  test('give each token back its own, whatever the texts', () => {
+    const anyNote = fc.record(
+      {
+        proverId: fc.integer({ min: 1 }),
+        notBefore: fc.oneof(fc.constant(-Infinity), fc.double({ noNaN: true })),
+        expiresAt: fc.double({ min: NOW + 1, max: 8.64e15, noNaN: true }),
+        epoch: fc.nat(999_999_999),
+        texts: fc.array(
+          fc.option(fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('', '\0', '\uFEFFa'))),
+        ),
+      },
+      { noNullPrototype: true },
+    );
+    const [notes, given] = [new TokenNotes(2 ** 22), fc.sample(anyNote, { seed: 4402, numRuns: 2000 })];
+    given.forEach((note, index) => notes.add(digestOf(`${index}`), NOW, () => note));
+    expect(given.map((_, index) => notes.get(digestOf(`${index}`)))).toEqual(given);
+    expect(notes.get(digestOf('another'))).toBeUndefined();
+  });
+
+  test('leave out a text that they could not give back', () => {
+    const notes = new TokenNotes(1024);
+    notes.add(digestOf('a'), NOW, () => noteWith('\ud83d', '\ude00'));
+    expect(notes.get(digestOf('a'))).toBeUndefined();
+  });
+
+  test.each([5 * MINUTE, -5 * MINUTE])('stop at their bound, and start anew %i ms later', (later) => {
+    const [notes, names] = [new TokenNotes(1024), [...'abcde']];
+    const kept = () => names.map((name) => notes.get(digestOf(name))?.texts[0]);
+    for (const name of names) notes.add(digestOf(name), NOW, () => noteWith(name.repeat(280)));
+    expect(kept()).toEqual([...[...'abc'].map((name) => name.repeat(280)), undefined, undefined]);
+    notes.add(digestOf('e'), NOW + later, () => noteWith('new'));
+    expect(kept()).toEqual([undefined, undefined, undefined, undefined, 'new']);
+  });
+});
+
+describe('a token that comes back after a crowd', () => {
+  const PARTNER = { issuer: 'partner', audience: 'shop', secret: SECRET, roles: true };
+  const partners = (claims = {}) =>
+    signAnything(
+      { alg: 'HS256' },
+      { iss: 'partner', aud: 'shop', exp: 9999999999, sub: randomUUID(), ...claims },
+    );
+  const crowded = (options = {}, ...others) =>
+    startServer({ trustedIssuers: [PARTNER, ...others], ...options });
+
+  // The plain /auth/verify takes the shortcut, and one with a query the guard. Each has notes of its own.
+  const PATHS = ['/auth/verify', '/auth/verify?scope=any'];
+  const outcomes = (server, token) =>
+    Promise.all(PATHS.map(async (path) => (await server.get(path, { token })).outcome));
+  const both = (outcome) => [outcome, outcome];
+
+  /** Uses the tokens on each path after a crowd of others. Returns the first answers. */
+  async function amongCrowd(server, ...tokens) {
+    const auth = server.app.get(AuthService);
+    const answers = [];
+    for (const token of tokens) answers.push(await server.get('/auth/verify', { token }));
+    for (const path of PATHS) {
+      for (let other = 0; other < MAX_CACHED / 2; other++) await auth.verify(partners());
+      for (const token of tokens) await server.get(path, { token });
+    }
+    return answers;
+  }
+
+  async function fromNotes(work) {
+    const reads = jest.spyOn(TokenNotes.prototype, 'get');
+    cleanUp(() => reads.mockRestore());
+    reads.mockClear();
+    const result = await work();
+    expect([...new Set(reads.mock.results.map(({ value }) => typeof value))]).toEqual(['object']);
+    return result;
+  }
+
+  test('gets the answer that it got at first', async () => {
+    const server = await crowded();
+    const me = await server.signUp({ username: 'Zoë "Ω" 山田' });
+    await server.users.update(me.user.id, { roles: ['editor', 'viewer'], claims: { teams: ['blå', '😀'] } });
+    const tokens = [
+      (await server.refresh(me.refreshToken)).body.accessToken,
+      partners(),
+      partners({ sub: 'a\nb', name: '', sid: '', roles: ['', 'x,y', '\0'], nbf: 1 }),
+    ];
+    const alike = ({ status, text, headers }) => [status, text, { ...headers, date: '', 'x-request-id': '' }];
+    const first = (await amongCrowd(server, ...tokens)).map(alike);
+    expect(first.map(([status]) => status)).toEqual([200, 200, 200]);
+    for (const path of PATHS) {
+      const again = await fromNotes(() => Promise.all(tokens.map((token) => server.get(path, { token }))));
+      expect(again.map(alike)).toEqual(first);
+    }
+  });
+
+  test("gives a host's code a frozen principal that can be copied, wrapped, printed and watched", async () => {
+    const server = await crowded();
+    const [me, auth] = [await server.signUpAdmin(), server.app.get(AuthService)];
+    const [{ body }] = await amongCrowd(server, me.token);
+    const next = () => fromNotes(() => auth.verify(me.token));
+    for (const copy of [
+      (same) => same,
+      (same) => ({ ...same }),
+      (same) => new Proxy(same, {}),
+      (same) => Object.defineProperties({}, Object.getOwnPropertyDescriptors(same)),
+      structuredClone,
+    ])
+      expect(JSON.stringify(copy(await next()))).toBe(JSON.stringify(body));
+    expect(Object.create(await next()).claims).toEqual(body.claims);
+
+    const principal = await next();
+    expect(inspect(principal, { showHidden: true, depth: null })).not.toContain(me.token.split('.')[2]);
+    const { roles, claims } = principal;
+    expect([principal, roles, claims, claims.amr].map(Object.isFrozen)).not.toContain(false);
+    expect(principal.claims).toBe(claims);
+    const onEnd = jest.fn();
+    auth.watch(principal, onEnd);
+    await server.post('/auth/logout', {}, me);
+    await eventually(() => expect(onEnd.mock.calls).toMatchObject([[{ code: 'token_revoked' }]]));
+  });
+
+  test('is held to its times, its session, its roles and its key', async () => {
+    const server = await crowded({ jwtAlgorithm: 'ES256' });
+    const [me, leaver, promoted] = [await server.signUp(), await server.signUp(), await server.signUp()];
+    const early = partners({ nbf: inSeconds(server.clock, 0) });
+    await amongCrowd(server, me.token, leaver.token, promoted.token, early);
+    await server.post('/auth/logout', {}, leaver);
+    await server.users.update(promoted.user.id, { roles: ['editor'] });
+    const noted = (token) => fromNotes(() => outcomes(server, token));
+    for (const { token } of [leaver, promoted]) expect(await noted(token)).toEqual(both('401 token_revoked'));
+
+    server.clock.advance(-10 * MINUTE);
+    await eventually(async () => expect(await noted(early)).toEqual(both('401 token_invalid')));
+    server.clock.advance(25 * MINUTE);
+    await eventually(async () => expect(await noted(me.token)).toEqual(both('401 token_expired')));
+    server.clock.advance(-14 * MINUTE);
+    await eventually(async () => expect(await noted(me.token)).toEqual(both('200')));
+    const env = await environmentOf(server, { JWT_ALGORITHM: 'ES256' });
+    await latchkey(['keys', 'revoke', headerOf(me.token).kid], env);
+    await eventually(async () => expect(await outcomes(server, me.token)).toEqual(both('401 token_revoked')));
+  });
+
+  test('is refused once its issuer has withdrawn the key', async () => {
+    const [pair, other] = [keyPair('P-256'), keyPair('P-256')];
+    let published = { ...pair.jwk, kid: 'first' };
+    const keys = await standIn(() => ({ json: { keys: [published] } }));
+    const server = await crowded({}, { issuer: 'remote', audience: 'shop', jwksUri: keys.url });
+    const claims = { iss: 'remote', aud: 'shop', sub: 'ada', exp: 9999999999 };
+    const token = await sign(claims, pair.privateKey, { alg: 'ES256', kid: 'first' });
+    await amongCrowd(server, token);
+    expect(await fromNotes(() => outcomes(server, token))).toEqual(both('200'));
+    published = { ...other.jwk, kid: 'second' };
+    server.clock.advance(10 * MINUTE);
+    expect(await outcomes(server, token)).toEqual(both('401 token_invalid'));
+  });
+
+  test("lends nothing to a token that shares its parts, and keeps an API key's scopes", async () => {
+    const server = await crowded({ apiKeys: true });
+    const me = await server.signUp();
+    const scoped = await tokenFor(server, await createKey(server, me, { scopes: ['orders:read'] }));
+    await amongCrowd(server, me.token, scoped);
+    expect(await outcomes(server, scoped)).toEqual(both('403 forbidden'));
+    const [head, payload, signature] = me.token.split('.');
+    for (const forged of [
+      [head, base64url({ ...claimsOf(me.token), roles: ['admin'] }), signature],
+      [head, payload, scoped.split('.')[2]],
+    ])
+      expect(await outcomes(server, forged.join('.'))).toEqual(both('401 token_invalid'));
+  });
+});
