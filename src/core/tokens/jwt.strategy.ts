@@ -27,7 +27,8 @@ const ignore = (): void => undefined;
 export class JwtStrategy extends PassportStrategy(Strategy, NAME) {
   private readonly run = passport.authenticate(this, { session: false }, ignore) as Authenticate;
   // A refused token comes by up to three times in a row, the last time to find the reason.
-  private last?: Attempt;
+  // Truly private, since Passport holds its strategies where anyone could print them.
+  #last?: Attempt;
 
   constructor() {
     super({
@@ -56,10 +57,10 @@ export class JwtStrategy extends PassportStrategy(Strategy, NAME) {
 
   /** Likewise. Passport's callback would come a few promises later than `validate`, which it calls at once. */
   payloadIfSignedBy(token: string, key: KeyObject): unknown {
-    if (this.last?.key === key && this.last.token === token) return this.last.payload;
+    if (this.#last?.key === key && this.#last.token === token) return this.#last.payload;
     const attempt: Attempt = { token, key, payload: undefined };
     this.run(attempt, {}, ignore);
-    this.last = attempt;
+    this.#last = attempt;
     return attempt.payload;
   }
 }
