@@ -16,15 +16,9 @@ interface Answer {
 // On the identity, so that it goes when the verifier lets go of that. A WeakMap is slow with keys that live for one request.
 const ANSWER = Symbol('answer');
 
-/** Our own token's payload is already as we would write it. Another issuer's may say a name twice. */
-function bodyOf({ principal, isLocal, claimsJson }: Identity): string {
-  if (!isLocal || claimsJson === undefined) return JSON.stringify(principal);
-  return `${JSON.stringify({ ...principal, claims: undefined }).slice(0, -1)},"claims":${claimsJson}}`;
-}
-
 /** The values of the headers that differ by token, and then the body. */
 function textsOf(identity: Identity): string[] {
-  const body = bodyOf(identity);
+  const body = JSON.stringify(identity.principal);
   return [...forwardAuthValues(identity.principal), String(Buffer.byteLength(body)), body];
 }
 
@@ -69,7 +63,12 @@ export function verifyShortcut(
     if (request.url !== path || request.method !== 'GET' || request.headers.origin !== undefined)
       return false;
     const token = bearerToken(request);
-    const answer = token === undefined ? undefined : answerTo(token);
+    let answer: Answer | undefined;
+    try {
+      if (token !== undefined) answer = answerTo(token);
+    } catch {
+      // The ordinary way meets the same error, and knows how to answer and log it.
+    }
     if (!answer) return false;
     const { headers, body } = answer;
     headers[headers.length - 1] = requestIdOf(request);

@@ -9,8 +9,6 @@ export interface Identity {
   principal: Principal;
   /** Whether the principal is one of our users, which another issuer's never is. */
   isLocal: boolean;
-  /** The text that the principal's claims were parsed from, where it is at hand. */
-  claimsJson?: string;
 }
 
 export interface Verified extends Identity {
@@ -19,7 +17,7 @@ export interface Verified extends Identity {
 }
 
 export function deepFreeze<T extends object>(root: T): T {
-  // No recursion: a token can nest thousands of levels.
+  // No recursion: a token can nest a thousand levels.
   const pending: object[] = [root];
   for (let object = pending.pop(); object; object = pending.pop()) {
     if (Array.isArray(object)) {
@@ -43,7 +41,7 @@ export function seal(verified: Verified): Verified {
 }
 
 /** For the payload of a token that `prover` has signed. */
-export function identityOf(payload: Claims, { issuer, key, kid }: Prover, claimsJson?: string): Verified {
+export function identityOf(payload: Claims, { issuer, key, kid }: Prover): Verified {
   const { notBefore, expiresAt } = validityOf(payload, issuer.clockSkew);
   const subject = subjectOf(payload, issuer.isOwn);
   const sessionId = typeof payload.sid === 'string' ? payload.sid : null;
@@ -67,5 +65,5 @@ export function identityOf(payload: Claims, { issuer, key, kid }: Prover, claims
     claims: payload,
   };
   if (apiKey) Object.assign(principal, { sessionId: null, apiKey });
-  return { principal, isLocal: issuer.isOwn, claimsJson, standing, isSealed: false };
+  return { principal, isLocal: issuer.isOwn, standing, isSealed: false };
 }

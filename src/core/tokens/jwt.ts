@@ -4,6 +4,8 @@ import { ALGORITHMS, type Algorithm } from '../keys/algorithms.js';
 import type { Claims } from '../users/user.js';
 
 export const MAX_TOKEN_LENGTH = 16 * 1024;
+// A few thousand levels overflow the stack of whatever prints them.
+const MAX_DEPTH = 1000;
 
 // .NET's SecurityAlgorithms.*Signature constants, which older handlers write into the header as they are.
 const XML_DSIG =
@@ -23,12 +25,31 @@ export function invalidToken(reason: string): AuthError {
   return new AuthError('token_invalid', { reason });
 }
 
-export function splitJwt(token: string): { header?: Claims; payload?: Claims; signature?: string } {
+/** `part` is the token's header or payload. */
+export function nestsTooDeeply(token: string, part: object): boolean {
+  // Each level takes two characters.
+  if (token.length <= 2 * MAX_DEPTH) return false;
+  let level = [part];
+  for (let depth = 0; depth < MAX_DEPTH && level.length > 0; depth++)
+    level = level
+      .flatMap((outer): unknown[] => Object.values(outer))
+      .filter((inner) => typeof inner === 'object' && inner !== null);
+  return level.length > 0;
+}
+
+export function splitJwt(token: string): {
+  header?: Claims;
+  payload?: Claims;
+  signature?: string;
+  isTooDeep?: true;
+} {
   const [, head, body, signature] = /^([\w-]+)\.([\w-]+)\.([\w-]*)$/.exec(token) ?? [];
   const [header, payload] = [head, body].map((part = '') =>
     tryParseJson(Buffer.from(part, 'base64url').toString()),
   );
-  return isRecord(header) && isRecord(payload) ? { header, payload, signature } : {};
+  if (!isRecord(header) || !isRecord(payload)) return {};
+  const isTooDeep = nestsTooDeeply(token, header) || nestsTooDeeply(token, payload);
+  return isTooDeep ? { isTooDeep } : { header, payload, signature };
 }
 
 // By the signature's length, the characters that it may end in.
@@ -48,15 +69,16 @@ export function holdsObject(token: string): boolean {
 const scratch = Buffer.alloc(MAX_TOKEN_LENGTH);
 
 /** Of a token that is known to be good. */
-export function payloadJsonOf(token: string): string {
+export function payloadOf(token: string): Claims {
   const start = token.indexOf('.') + 1;
   const length = scratch.write(token.slice(start, token.indexOf('.', start)), 'base64url');
-  return scratch.toString('utf8', 0, length);
+  return JSON.parse(scratch.toString('utf8', 0, length)) as Claims;
 }
 
 export function decodeJwt(token: string): DecodedJwt {
   if (token.length > MAX_TOKEN_LENGTH) throw invalidToken('it is longer than 16 KiB');
-  const { header, payload, signature } = splitJwt(token);
+  const { header, payload, signature, isTooDeep } = splitJwt(token);
+  if (isTooDeep) throw invalidToken(`it nests deeper than ${MAX_DEPTH} levels`);
   if (!header || !payload)
     throw invalidToken('it is not a JWT: three base64url parts, of which two are JSON objects');
   if (!signature) throw invalidToken('it is not signed');

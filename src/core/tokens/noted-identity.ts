@@ -1,6 +1,6 @@
 import type { Claims } from '../users/user.js';
 import { deepFreeze, type Identity, type Verified } from './identity.js';
-import { payloadJsonOf } from './jwt.js';
+import { payloadOf } from './jwt.js';
 import type { Principal } from './principal.js';
 import type { Prover } from './signature-check.js';
 import { withStanding } from './standing.js';
@@ -48,7 +48,7 @@ class UnreadClaims {
   }
 
   read(): Claims {
-    return (this.#claims ??= deepFreeze(JSON.parse(payloadJsonOf(this.#token)) as Claims));
+    return (this.#claims ??= deepFreeze(payloadOf(this.#token)));
   }
 }
 

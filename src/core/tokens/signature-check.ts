@@ -12,6 +12,7 @@ import {
   invalidToken,
   isCanonical,
   MAX_TOKEN_LENGTH,
+  nestsTooDeeply,
   type DecodedJwt,
 } from './jwt.js';
 import { JwtStrategy } from './jwt.strategy.js';
@@ -62,7 +63,8 @@ export class SignatureCheck {
     const isPlain = token.length <= MAX_TOKEN_LENGTH && holdsObject(token) && isCanonical(token);
     if (!isPlain || !prover?.key.isLive(now)) return undefined;
     const payload = this.strategy.payloadIfSignedBy(token, prover.key.key);
-    return isRecord(payload) && isMeantFor(payload, prover) ? { payload, prover } : undefined;
+    const isGood = isRecord(payload) && isMeantFor(payload, prover) && !nestsTooDeeply(token, payload);
+    return isGood ? { payload, prover } : undefined;
   }
 
   /** The signature and the audience are right, or it throws. */

@@ -3,11 +3,10 @@ import { Synchronizer } from '../../platform/database/synchronizer.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { quote } from '../../platform/text/text.js';
-import type { Claims } from '../users/user.js';
 import { checkValidity } from './claims.js';
 import { digestOf, DigestTable } from './digest-table.js';
 import { identityOf, seal, type Identity, type Verified } from './identity.js';
-import { invalidToken, payloadJsonOf } from './jwt.js';
+import { invalidToken, payloadOf } from './jwt.js';
 import {
   identityFromNote,
   notedOf,
@@ -30,7 +29,7 @@ export interface OpaqueTokens {
   verify(token: string): Promise<Identity>;
 }
 
-/** The one place that decides whether a token is good. Only the signature's verdict is remembered. */
+/** The one place that decides whether a token is good. Only the verdict on signature, issuer and audience is remembered. */
 @Injectable()
 export class TokenVerifier {
   private readonly cache = new TokenCache<Verified>();
@@ -61,12 +60,8 @@ export class TokenVerifier {
 
   /** For a caller that shows the principal to no host's code, since it may not be frozen. Undefined is no verdict: ask `verify`. */
   acceptAtOnce(token: string, notebook: Notebook): Identity | Noted | undefined {
-    try {
-      const opaque = this.opaqueOf(token);
-      return opaque ? this.recallOpaque(token, opaque) : this.checkAtOnce(token, notebook);
-    } catch {
-      return undefined;
-    }
+    const opaque = this.opaqueOf(token);
+    return opaque ? this.recallOpaque(token, opaque) : this.checkAtOnce(token, notebook);
   }
 
   /** Overlooks revocation: a token killed by a change of roles must still be able to end its session. */
@@ -106,8 +101,7 @@ export class TokenVerifier {
 
     const prover = this.signatures.proverWith(this.proven.get(digest) ?? 0);
     if (prover?.key.isLive(now)) {
-      const json = payloadJsonOf(token);
-      const known = identityOf(JSON.parse(json) as Claims, prover, json);
+      const known = identityOf(payloadOf(token), prover);
       const { distance } = this.proven;
       // One that comes back seldom would only push others out, and feed the heap.
       if (distance < MAX_CACHED / 2) this.cache.set(token, known);

@@ -1,4 +1,5 @@
 import { createHmac } from 'node:crypto';
+import { inspect } from 'node:util';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
 import { digestOf, DigestTable } from '../../../dist/core/tokens/digest-table.js';
@@ -12,6 +13,10 @@ import { base64url, claimsOf, headerOf, SECRET, signAnything } from '../../suppo
 import { eventually } from '../../support/wait.ts';
 
 const NOW = Date.UTC(2040, 0, 1);
+const signText = (payload) => {
+  const body = `${base64url({ alg: 'HS256' })}.${Buffer.from(payload).toString('base64url')}`;
+  return `${body}.${createHmac('sha256', SECRET).update(body).digest('base64url')}`;
+};
 const digests = (name, count) => Array.from({ length: count }, (_, index) => digestOf(`${name}${index}`));
 
 describe('the table of digests', () => {
@@ -78,14 +83,54 @@ test.each([0, 1, 2, 3])(
   },
 );
 
-test("another issuer's claim that is given twice is answered once, as it was read", async () => {
-  const trustedIssuers = [{ issuer: 'partner', audience: 'shop', secret: SECRET }];
-  const server = await startServer({ trustedIssuers });
-  const payload = `{"iss":"partner","aud":"shop","exp":9999999999,"sub":"first","sub":"last"}`;
-  const body = `${base64url({ alg: 'HS256' })}.${Buffer.from(payload).toString('base64url')}`;
-  const token = `${body}.${createHmac('sha256', SECRET).update(body).digest('base64url')}`;
-  for (let use = 0; use < 3; use++)
-    expect((await server.get('/auth/verify', { token })).text.match(/first|last/g)).toEqual(['last', 'last']);
+test.each(['partner', 'ourselves'])(
+  'a claim that %s gives twice is answered once, as it was read',
+  async (iss) => {
+    const trustedIssuers = [{ issuer: 'partner', audience: 'api', secret: SECRET }];
+    const server = await startServer({ jwtSecret: SECRET, jwtIssuer: 'ourselves', trustedIssuers });
+    const token = signText(`{"iss":"${iss}","aud":"api","exp":9999999999,"sub":"first","sub":"last"}`);
+    for (let use = 0; use < 3; use++)
+      expect((await server.get('/auth/verify', { token })).text.match(/first|last/g)).toEqual([
+        'last',
+        'last',
+      ]);
+  },
+);
+
+test.each([
+  [1000, '200'],
+  [1001, '401 token_invalid'],
+  [5000, '401 token_invalid'],
+])('a token that nests %i levels gets %s, on every way', async (levels, outcome) => {
+  const server = await startServer({
+    trustedIssuers: [{ issuer: 'partner', audience: 'shop', secret: SECRET }],
+  });
+  const nested = (depth) =>
+    signText(
+      `{"iss":"partner","aud":"shop","exp":9999999999,"sub":"ada","d":${'['.repeat(depth - 1)}${']'.repeat(depth - 1)}}`,
+    );
+  const token = nested(levels);
+  // First the long way, and then with a header that is known.
+  expect(await server.verify(token)).toBe(outcome);
+  await server.warm(nested(2));
+  for (const path of ['/auth/verify', '/auth/forward', '/auth/verify', '/auth/verify?scope=any'])
+    expect((await server.get(path, { token })).outcome).toBe(outcome);
+  const { stdout } = await latchkey(['token', 'inspect', token, '--json'], await environmentOf(server));
+  expect(JSON.parse(stdout).reason).toMatch(
+    outcome === '200' ? 'its issuer' : 'nests deeper than 1000 levels',
+  );
+});
+
+test('a key that has signed a token does not answer for the next key that is tried', async () => {
+  const server = await startServer({
+    trustedIssuers: [
+      { issuer: 'partner', audience: 'shop', secret: SECRET },
+      { issuer: 'partner', audience: 'bank', secret: `${SECRET}, but another` },
+    ],
+  });
+  const token = signAnything({ alg: 'HS256' }, { iss: 'partner', aud: 'bank', exp: 9999999999, sub: 'ada' });
+  expect(await server.verify(token)).toBe('401 token_invalid');
+  expect(inspect(server.app.get(JwtStrategy), { showHidden: true })).not.toContain(token);
 });
 
 test('a refused token costs one check of its signature, though the shortcut and the guard both ask', async () => {
