@@ -39,7 +39,7 @@ export function verifyShortcut(
   }).flat();
   const varying = [...FORWARD_AUTH_HEADERS, 'Content-Length'];
   const blank = [...fixed, ...varying.flatMap((name) => [name, '']), 'X-Request-Id', ''];
-  // With 700 bytes for a usual token.
+  // It has room for about 120,000 usual tokens.
   const notebook: Notebook = { notes: new TokenNotes(80 * 2 ** 20), textsOf };
 
   const answerFrom = (texts: Noted['texts']): Answer => {

@@ -1,4 +1,5 @@
 import type { Claims } from '../users/user.js';
+import { Given } from './given.js';
 import { deepFreeze, type Identity, type Verified } from './identity.js';
 import { payloadOf } from './jwt.js';
 import type { Principal } from './principal.js';
@@ -38,32 +39,33 @@ export function notedOf({ notBefore, expiresAt, epoch, texts }: Note, { issuer, 
   return { isLocal: issuer.isOwn, standing, issuer: issuer.issuer, texts };
 }
 
-/** Its fields are private, so that no way of printing a principal shows the token. */
-class UnreadClaims {
+/** Lets a principal's roles carry its claims, in fields that no way of printing shows. */
+class LazyClaims extends Given {
   readonly #token: string;
   #claims?: Claims;
 
-  constructor(token: string) {
+  constructor(roles: object, token: string) {
+    super(roles);
     this.#token = token;
   }
 
-  read(): Claims {
-    return (this.#claims ??= deepFreeze(payloadOf(this.#token)));
+  static readFrom(roles: LazyClaims): Claims {
+    return (roles.#claims ??= deepFreeze(payloadOf(roles.#token)));
   }
 }
 
-// Not a private field, which the getter would miss on a host's proxy or heir of the principal.
-const UNREAD = Symbol('unread claims');
+const OWN_ROLES = Symbol('own roles');
 
 // One for all: with a getter of its own, each principal would become a slow dictionary.
 const CLAIMS = {
   enumerable: true,
-  get(this: { [UNREAD]: UnreadClaims }): Claims {
-    return this[UNREAD].read();
+  // `this` may be a host's proxy, heir or copy of the principal, with other roles or without the symbol.
+  get(this: { [OWN_ROLES]?: LazyClaims; roles: LazyClaims }): Claims {
+    return LazyClaims.readFrom(this[OWN_ROLES] ?? this.roles);
   },
 };
 
-/** With 150 bytes for a usual token. */
+/** It has room for about 160,000 usual tokens. */
 export const principalsNotebook = (): Notebook => ({
   notes: new TokenNotes(24 * 2 ** 20),
   textsOf: ({ principal: { id, username, roles } }) => [id, username, ...roles],
@@ -71,9 +73,9 @@ export const principalsNotebook = (): Notebook => ({
 
 /** From that notebook. Most routes never look at the claims, so they are parsed when they are first read. */
 export function identityFromNote({ isLocal, standing, issuer, texts }: Noted, token: string): Identity {
-  const roles = Object.freeze(texts.slice(2));
+  const roles = Object.freeze(new LazyClaims(texts.slice(2), token));
   const principal = { id: texts[0], username: texts[1], roles, sessionId: standing.sessionId, issuer };
   Object.defineProperty(principal, 'claims', CLAIMS);
-  Object.defineProperty(principal, UNREAD, { value: new UnreadClaims(token) });
+  Object.defineProperty(principal, OWN_ROLES, { value: roles });
   return { principal: Object.freeze(withStanding(principal as Principal, standing)), isLocal };
 }

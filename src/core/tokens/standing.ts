@@ -3,6 +3,7 @@ import { quote } from '../../platform/text/text.js';
 import type { VerificationKey } from '../keys/verification-key.js';
 import type { RevocationSource } from '../sessions/revoked-sessions.js';
 import type { Validity } from './claims.js';
+import { Given } from './given.js';
 import type { Principal } from './principal.js';
 
 /** What it takes to tell, at any later time, whether a verified token still counts. */
@@ -17,12 +18,6 @@ export interface Standing extends Validity {
   revocations?: RevocationSource;
 }
 
-/** A constructor that returns its argument has a subclass's private fields put on that. */
-const Given = function (object: object) {
-  return object;
-} as unknown as new (object: object) => object;
-
-// Many times quicker to add than a property that is not enumerable, or an entry in a WeakMap.
 class Carrier extends Given {
   readonly #standing?: Standing;
 

@@ -2,11 +2,9 @@ import { MINUTE } from '../../platform/runtime/clock.js';
 import type { Validity } from './claims.js';
 import { DigestTable, type Digest } from './digest-table.js';
 
-/** A token that comes back only after more others than this would find the notes full. */
-export const MAX_NOTED = 200_000;
 const INDEX_CAPACITY = 2 ** 18;
-// All notes go at once, which needs no bookkeeping. A token that is still in use is then parsed one more time.
-const LIFETIME = 5 * MINUTE;
+// So often, a new note clears away all others, which needs no bookkeeping. Tokens still in use are parsed once more.
+const CLEAR_EVERY = 5 * MINUTE;
 
 // A note is these numbers, then each text's length, and then the texts in UTF-8.
 const PROVER = 0;
@@ -62,7 +60,7 @@ export class TokenNotes {
 
   /** Calls `write` only if there may be room. */
   add(digest: Digest, now: number, write: () => Note): void {
-    if (Math.abs(now - this.begunAt) >= LIFETIME) this.begin(now);
+    if (Math.abs(now - this.begunAt) >= CLEAR_EVERY) this.begin(now);
     if (this.isFull) return;
     const { proverId, notBefore, expiresAt, epoch, texts } = write();
     // UTF-8 has no spelling for half a surrogate pair.

@@ -18,9 +18,10 @@ import {
 import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
-import { MAX_NOTED } from './token-notes.js';
 
 const MAX_PROVEN = 2 ** 19;
+// Of a crowd larger than this, the notes would hold too few to be worth their memory.
+const MAX_DISTANCE = 200_000;
 
 /** Tokens that are no JWTs, known by their prefix. Both methods are called only while revocations are current. */
 export interface OpaqueTokens {
@@ -95,17 +96,16 @@ export class TokenVerifier {
   /** Settles the signature alone: by an earlier verdict, or by Passport if the header is a known one. */
   private recognize(token: string, now: number, notebook: Notebook): Verified | Noted | undefined {
     const digest = digestOf(token);
-    const note = notebook.notes.get(digest);
-    const notedProver = note && this.signatures.proverWith(note.proverId);
-    if (note && notedProver?.key.isLive(now)) return notedOf(note, notedProver);
-
     const prover = this.signatures.proverWith(this.proven.get(digest) ?? 0);
     if (prover?.key.isLive(now)) {
-      const known = identityOf(payloadOf(token), prover);
       const { distance } = this.proven;
-      // One that comes back seldom would only push others out, and feed the heap.
-      if (distance < MAX_CACHED / 2) this.cache.set(token, known);
-      else if (distance < MAX_NOTED && !known.standing.isApiKey)
+      // In the cache, one that comes back seldom would only push others out, and feed the heap.
+      const isBusy = distance < MAX_CACHED / 2;
+      const note = isBusy ? undefined : notebook.notes.get(digest);
+      if (note?.proverId === prover.id) return notedOf(note, prover);
+      const known = identityOf(payloadOf(token), prover);
+      if (isBusy) this.cache.set(token, known);
+      else if (distance < MAX_DISTANCE && !known.standing.isApiKey)
         notebook.notes.add(digest, now, () => noteOf(known, prover, notebook));
       return known;
     }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { inspect } from 'node:util';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
-import { digestOf } from '../../../dist/core/tokens/digest-table.js';
+import { digestOf, DigestTable } from '../../../dist/core/tokens/digest-table.js';
 import { MAX_CACHED } from '../../../dist/core/tokens/token-cache.js';
 import { TokenNotes } from '../../../dist/core/tokens/token-notes.js';
 import { AuthService } from '../../../dist/index.js';
@@ -84,26 +84,50 @@ describe('a token that comes back after a crowd', () => {
     Promise.all(PATHS.map(async (path) => (await server.get(path, { token })).outcome));
   const both = (outcome) => [outcome, outcome];
 
-  /** Uses the tokens on each path after a crowd of others. Returns the first answers. */
-  async function amongCrowd(server, ...tokens) {
-    const auth = server.app.get(AuthService);
+  /** From now on each token counts as one that came back after a crowd, which spares a test sending one each time. */
+  function keepCrowded() {
+    const { get } = DigestTable.prototype;
+    const spy = jest.spyOn(DigestTable.prototype, 'get').mockImplementation(function (digest) {
+      const value = get.call(this, digest);
+      this.distance = MAX_CACHED;
+      return value;
+    });
+    cleanUp(() => spy.mockRestore());
+  }
+
+  /** Makes the tokens' notes. Returns the first answers. */
+  async function noting(server, ...tokens) {
+    keepCrowded();
     const answers = [];
-    for (const token of tokens) answers.push(await server.get('/auth/verify', { token }));
-    for (const path of PATHS) {
-      for (let other = 0; other < MAX_CACHED / 2; other++) await auth.verify(partners());
-      for (const token of tokens) await server.get(path, { token });
-    }
-    return answers;
+    for (const path of [PATHS[0], ...PATHS])
+      for (const token of tokens) answers.push(await server.get(path, { token }));
+    return answers.slice(0, tokens.length);
   }
 
   async function fromNotes(work) {
     const reads = jest.spyOn(TokenNotes.prototype, 'get');
-    cleanUp(() => reads.mockRestore());
-    reads.mockClear();
-    const result = await work();
-    expect([...new Set(reads.mock.results.map(({ value }) => typeof value))]).toEqual(['object']);
-    return result;
+    try {
+      const result = await work();
+      expect([...new Set(reads.mock.results.map(({ value }) => typeof value))]).toEqual(['object']);
+      return result;
+    } finally {
+      reads.mockRestore();
+    }
   }
+
+  test('is read from its note, and moves to the cache when it gets busy', async () => {
+    const server = await crowded();
+    const [me, auth] = [await server.signUp(), server.app.get(AuthService)];
+    const afterCrowd = async () => {
+      for (let other = 0; other < MAX_CACHED / 2; other++) await auth.verify(partners());
+    };
+    const first = await server.get('/users/me', me);
+    await afterCrowd();
+    await server.get('/users/me', me);
+    await afterCrowd();
+    expect((await fromNotes(() => server.get('/users/me', me))).body).toEqual(first.body);
+    expect(await auth.verify(me.token)).toBe(await auth.verify(me.token));
+  });
 
   test('gets the answer that it got at first', async () => {
     const server = await crowded();
@@ -115,7 +139,7 @@ describe('a token that comes back after a crowd', () => {
       partners({ sub: 'a\nb', name: '', sid: '', roles: ['', 'x,y', '\0'], nbf: 1 }),
     ];
     const alike = ({ status, text, headers }) => [status, text, { ...headers, date: '', 'x-request-id': '' }];
-    const first = (await amongCrowd(server, ...tokens)).map(alike);
+    const first = (await noting(server, ...tokens)).map(alike);
     expect(first.map(([status]) => status)).toEqual([200, 200, 200]);
     for (const path of PATHS) {
       const again = await fromNotes(() => Promise.all(tokens.map((token) => server.get(path, { token }))));
@@ -126,17 +150,22 @@ describe('a token that comes back after a crowd', () => {
   test("gives a host's code a frozen principal that can be copied, wrapped, printed and watched", async () => {
     const server = await crowded();
     const [me, auth] = [await server.signUpAdmin(), server.app.get(AuthService)];
-    const [{ body }] = await amongCrowd(server, me.token);
+    const [{ body }] = await noting(server, me.token);
     const next = () => fromNotes(() => auth.verify(me.token));
     for (const copy of [
       (same) => same,
       (same) => ({ ...same }),
       (same) => new Proxy(same, {}),
       (same) => Object.defineProperties({}, Object.getOwnPropertyDescriptors(same)),
+      (same) =>
+        Object.defineProperties(
+          {},
+          Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(same))),
+        ),
       structuredClone,
     ])
       expect(JSON.stringify(copy(await next()))).toBe(JSON.stringify(body));
-    expect(Object.create(await next()).claims).toEqual(body.claims);
+    expect(Object.create(await next(), { roles: { value: [] } }).claims).toEqual(body.claims);
 
     const principal = await next();
     expect(inspect(principal, { showHidden: true, depth: null })).not.toContain(me.token.split('.')[2]);
@@ -152,8 +181,11 @@ describe('a token that comes back after a crowd', () => {
   test('is held to its times, its session, its roles and its key', async () => {
     const server = await crowded({ jwtAlgorithm: 'ES256' });
     const [me, leaver, promoted] = [await server.signUp(), await server.signUp(), await server.signUp()];
+    // So that its token is not of the session's first epoch.
+    await server.users.update(promoted.user.id, { roles: ['viewer'] });
+    promoted.token = (await server.refresh(promoted.refreshToken)).body.accessToken;
     const early = partners({ nbf: inSeconds(server.clock, 0) });
-    await amongCrowd(server, me.token, leaver.token, promoted.token, early);
+    await noting(server, me.token, leaver.token, promoted.token, early);
     await server.post('/auth/logout', {}, leaver);
     await server.users.update(promoted.user.id, { roles: ['editor'] });
     const noted = (token) => fromNotes(() => outcomes(server, token));
@@ -177,8 +209,10 @@ describe('a token that comes back after a crowd', () => {
     const server = await crowded({}, { issuer: 'remote', audience: 'shop', jwksUri: keys.url });
     const claims = { iss: 'remote', aud: 'shop', sub: 'ada', exp: 9999999999 };
     const token = await sign(claims, pair.privateKey, { alg: 'ES256', kid: 'first' });
-    await amongCrowd(server, token);
+    await noting(server, token);
     expect(await fromNotes(() => outcomes(server, token))).toEqual(both('200'));
+    server.clock.advance(10 * MINUTE);
+    for (let use = 0; use < 3; use++) expect(await outcomes(server, token)).toEqual(both('200'));
     published = { ...other.jwk, kid: 'second' };
     server.clock.advance(10 * MINUTE);
     expect(await outcomes(server, token)).toEqual(both('401 token_invalid'));
@@ -188,7 +222,7 @@ describe('a token that comes back after a crowd', () => {
     const server = await crowded({ apiKeys: true });
     const me = await server.signUp();
     const scoped = await tokenFor(server, await createKey(server, me, { scopes: ['orders:read'] }));
-    await amongCrowd(server, me.token, scoped);
+    await noting(server, me.token, scoped);
     expect(await outcomes(server, scoped)).toEqual(both('403 forbidden'));
     const [head, payload, signature] = me.token.split('.');
     for (const forged of [
