@@ -49,8 +49,10 @@ export class SignatureCheck {
     private readonly clock: Clock,
   ) {}
 
-  proverWith(id: number): Prover | undefined {
-    return this.provers.get(id);
+  /** Undefined if what it has proved must be checked again. */
+  liveProver(id: number | undefined, now: number): Prover | undefined {
+    const prover = id === undefined ? undefined : this.provers.get(id);
+    return prover?.key.isLive(now) ? prover : undefined;
   }
 
   /**

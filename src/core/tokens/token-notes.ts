@@ -39,6 +39,11 @@ export class TokenNotes {
 
   constructor(private readonly maxBytes: number) {}
 
+  /** Of the last hit, as in `DigestTable`. */
+  get distance(): number {
+    return this.index?.distance ?? Infinity;
+  }
+
   get(digest: Digest): Note | undefined {
     const start = this.index?.get(digest);
     if (start === undefined) return undefined;

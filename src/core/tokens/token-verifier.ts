@@ -96,17 +96,20 @@ export class TokenVerifier {
   /** Settles the signature alone: by an earlier verdict, or by Passport if the header is a known one. */
   private recognize(token: string, now: number, notebook: Notebook): Verified | Noted | undefined {
     const digest = digestOf(token);
-    const prover = this.signatures.proverWith(this.proven.get(digest) ?? 0);
-    if (prover?.key.isLive(now)) {
-      const { distance } = this.proven;
+    const { notes } = notebook;
+    // The notes come first, because each lookup in so large a table waits for memory.
+    const note = notes.get(digest);
+    const ofNote = this.signatures.liveProver(note?.proverId, now);
+    const prover = ofNote ?? this.signatures.liveProver(this.proven.get(digest), now);
+    if (prover) {
+      const { distance } = ofNote ? notes : this.proven;
       // In the cache, one that comes back seldom would only push others out, and feed the heap.
       const isBusy = distance < MAX_CACHED / 2;
-      const note = isBusy ? undefined : notebook.notes.get(digest);
-      if (note?.proverId === prover.id) return notedOf(note, prover);
+      if (note && ofNote && !isBusy) return notedOf(note, prover);
       const known = identityOf(payloadOf(token), prover);
       if (isBusy) this.cache.set(token, known);
       else if (distance < MAX_DISTANCE && !known.standing.isApiKey)
-        notebook.notes.add(digest, now, () => noteOf(known, prover, notebook));
+        notes.add(digest, now, () => noteOf(known, prover, notebook));
       return known;
     }
     const signed = this.signatures.checkAtOnce(token, now);
