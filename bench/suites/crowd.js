@@ -1,7 +1,7 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, PASSES, recipeFor, urlOf } from '../tools/peers.js';
+import { compareVerify, hmacLines, openRoute, PASSES, recipeFor, urlOf } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
@@ -19,7 +19,7 @@ export async function run() {
 
   const contenders = {
     'guarded route': await (await throughput(`${host.url}/guarded`, lines)).until(PASSES * ACTIVE),
-    '@Public route': await throughput(`${host.url}/open`, lines, { isGuarded: false }),
+    '@Public route': await (await openRoute(env, lines)).until(WARM_UP),
     'KeyObject recipe': await (await throughput(`${recipe}/guarded`, lines)).until(WARM_UP),
   };
   const [guarded, open, plain] = Object.values(await meanRates(contenders, 40));

@@ -1,7 +1,7 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, call, rate, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, urlOf } from '../tools/peers.js';
+import { compareVerify, hmacLines, openRoute, urlOf } from '../tools/peers.js';
 import { startServer, stopAll } from '../tools/processes.js';
 import { seed } from '../tools/seed.js';
 
@@ -41,7 +41,7 @@ export async function run() {
   const rates = await meanRates(
     {
       'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
-      '@Public route': await throughput(`${host}/open`, ours, open),
+      '@Public route': await openRoute(env, ours),
       'guarded route': await throughput(`${host}/guarded`, ours),
       'guarded route, API keys': await throughput(
         `${withKeys}/guarded`,

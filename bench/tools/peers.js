@@ -9,6 +9,11 @@ export const PASSES = 2;
 
 export const urlOf = async (script, env) => (await startServer(script, env)).url;
 
+/** In a process of its own. A shared one's full collections fall into step with the rounds, so that one route pays for both. */
+export async function openRoute(env, lines) {
+  return throughput(`${await urlOf('servers/host.js', env)}/open`, lines, { isGuarded: false });
+}
+
 /** The `KeyObject` recipe, for the tokens of `signer`. */
 export function recipeFor({ algorithm, key }) {
   const KEY =
