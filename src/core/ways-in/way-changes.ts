@@ -11,7 +11,7 @@ import { UserStore } from '../users/user-store.js';
 import type { UserEntity } from '../users/user.entity.js';
 import type { Caller, Removal, WayIn } from './way-in.js';
 import { WayNotices } from './way-notices.js';
-import { keyOf, WaysIn, type Holding } from './ways-in.js';
+import { keyOf, opensAlone, WaysIn, type Holding } from './ways-in.js';
 
 /** Adds and removes ways in, with all that must follow: sessions, logins under way, and the notice. `user` is locked. */
 @Injectable()
@@ -179,10 +179,6 @@ export class WayChanges {
     const session = id === null ? null : await sessions.findOneBy({ id });
     if (session) await sessions.update({ id: session.id }, change(session));
   }
-}
-
-function opensAlone({ factor }: WayIn): boolean {
-  return factor !== 'second';
 }
 
 function opensSessions(way: WayIn): boolean {

@@ -18,6 +18,10 @@ export function keyOf({ kind }: Pick<WayIn, 'kind'>, id?: string): string {
   return id === undefined ? kind : `${kind}:${id}`;
 }
 
+export function opensAlone({ factor }: WayIn): boolean {
+  return factor !== 'second';
+}
+
 /** The registry of the ways into an account. Whatever must hold for all of them is asked here. */
 @Injectable()
 export class WaysIn {
@@ -66,8 +70,8 @@ export class WaysIn {
     );
   }
 
-  transfers(): Promise<Transfer[]> {
-    return Promise.all(this.ways.flatMap((way) => way.transfer?.() ?? []));
+  transfers(isWanted: (way: WayIn) => boolean = () => true): Promise<Transfer[]> {
+    return Promise.all(this.ways.filter(isWanted).flatMap((way) => way.transfer?.() ?? []));
   }
 
   /** How the session has to prove itself again, if it can. */

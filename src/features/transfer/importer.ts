@@ -3,7 +3,7 @@ import { AuditLog, type Actor } from '../../core/audit/audit-log.js';
 import type { FirebaseParameters } from '../../core/passwords/scrypt-formats.js';
 import type { Pbkdf2Parameters } from '../../core/passwords/stored-hash.js';
 import { Settings } from '../../core/settings/settings.js';
-import { WaysIn } from '../../core/ways-in/ways-in.js';
+import { opensAlone, WaysIn } from '../../core/ways-in/ways-in.js';
 import { Connection } from '../../platform/database/connection.js';
 import { referringTable, violatedConstraint, type Transaction } from '../../platform/database/database.js';
 import { Vault } from '../../platform/database/vault.js';
@@ -104,9 +104,7 @@ export class Importer {
       touched,
       repaired,
     } = { touched: [], repaired: 0, ...(await (repair ?? staging).sift()) };
-    const tally = await staging.tally(
-      context.transfers.filter((_, index) => this.waysIn.all[index]?.factor === 'first'),
-    );
+    const tally = await staging.tally(await this.waysIn.transfers(opensAlone));
     const inFile = (findings: RowFinding[]): Finding[] =>
       findings
         .sort((a, b) => a.line - b.line)
