@@ -1,11 +1,7 @@
-import { pipeline } from 'node:stream/promises';
-import { from as copyFrom } from 'pg-copy-streams';
 import type { Transaction } from '../../platform/database/database.js';
 import type { Addition } from './additions.js';
+import { copyInto } from './copy-store.js';
 import type { Finding } from './findings.js';
-import { copyValue } from './staging-store.js';
-
-const BATCH_LENGTH = 64 * 1024;
 
 export type AdditionRow = [line: number, userKey: string, addition: Addition];
 
@@ -25,19 +21,12 @@ export class AdditionStore {
         'CREATE TEMPORARY TABLE additions (file integer, line integer, key text COLLATE "C", addition text) ON COMMIT DROP',
       );
     const file = this.paths.push(path) - 1;
-    await pipeline(
-      async function* () {
-        let batch = '';
-        for await (const [line, key, addition] of rows) {
-          batch += `${file}\t${line}\t${copyValue(key)}\t${copyValue(JSON.stringify(addition))}\n`;
-          if (batch.length < BATCH_LENGTH) continue;
-          yield batch;
-          batch = '';
-        }
-        yield batch;
-      },
-      (await this.transaction.client()).query(copyFrom('COPY additions FROM STDIN')),
-    );
+    await copyInto(this.transaction, 'additions', rows, ([line, key, addition]) => [
+      String(file),
+      String(line),
+      key,
+      JSON.stringify(addition),
+    ]);
   }
 
   async index(): Promise<void> {

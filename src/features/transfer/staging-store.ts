@@ -1,18 +1,14 @@
-import { pipeline } from 'node:stream/promises';
-import { from as copyFrom } from 'pg-copy-streams';
 import { ADMIN_ROLE } from '../../core/users/fields.js';
 import type { Transfer } from '../../core/ways-in/transfer.js';
 import { sqlState, type Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/errors/setup-error.js';
 import type { AccountRow } from './account-reader.js';
-import type { Account } from './accounts.js';
+import { copyInto } from './copy-store.js';
 import { CredentialTable, refusal } from './credential-table-store.js';
 import type { RowFinding } from './findings.js';
 
-const BATCH_LENGTH = 64 * 1024;
 export const STAGED_COLUMNS =
   'id, username, username_key, email, email_key, email_verified, password_hash, roles, claims, profile, disabled, created_at';
-const COPY_ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 const CREATE = `
   CREATE TEMPORARY TABLE staged (
@@ -108,11 +104,12 @@ export class Staging {
   }
 
   async load(batches: AsyncIterable<AsyncIterable<AccountRow>>): Promise<void> {
-    const client = await this.transaction.client();
     for await (const accounts of batches)
-      await pipeline(
-        copyText(accounts, this.tables),
-        client.query(copyFrom(`COPY staged (line, ${STAGED_COLUMNS}, credentials, warnings) FROM STDIN`)),
+      await copyInto(
+        this.transaction,
+        `staged (line, ${STAGED_COLUMNS}, credentials, warnings)`,
+        accounts,
+        (row) => cellsOf(row, this.tables),
       );
     await this.transaction.rows('ANALYZE staged (id, username_key, email_key, credentials, is_repair)');
   }
@@ -165,46 +162,32 @@ export class Staging {
   }
 }
 
-async function* copyText(
-  accounts: AsyncIterable<[number, Account]>,
+function cellsOf(
+  [line, { user, credentials, warnings }]: AccountRow,
   tables: (CredentialTable | undefined)[],
-): AsyncGenerator<string> {
-  let batch = '';
-  for await (const [line, { user, credentials, warnings }] of accounts) {
-    const held = tables.flatMap((table, index) =>
-      table && credentials[index]?.length
-        ? [[table.name, credentials[index].map((row) => table.toJson(row))] as const]
-        : [],
-    );
-    const texts = [
-      user.id,
-      user.username,
-      user.usernameKey,
-      user.email,
-      user.emailKey,
-      String(user.emailVerified),
-      user.passwordHash,
-      arrayLiteral(user.roles),
-      JSON.stringify(user.claims),
-      JSON.stringify(user.profile),
-      String(user.disabled),
-      user.createdAt.toISOString(),
-      held.length > 0 ? JSON.stringify(Object.fromEntries(held)) : null,
-      warnings.length > 0 ? arrayLiteral(warnings) : null,
-    ];
-    batch += `${line}\t${texts.map(copyValue).join('\t')}\n`;
-    if (batch.length < BATCH_LENGTH) continue;
-    yield batch;
-    batch = '';
-  }
-  yield batch;
-}
-
-export function copyValue(text: string | null): string {
-  if (text === null) return '\\N';
-  return !/[\\\n\r\t]/.test(text)
-    ? text
-    : text.replace(/[\\\n\r\t]/g, (character) => COPY_ESCAPES[character] ?? '');
+): (string | null)[] {
+  const held = tables.flatMap((table, index) =>
+    table && credentials[index]?.length
+      ? [[table.name, credentials[index].map((row) => table.toJson(row))] as const]
+      : [],
+  );
+  return [
+    String(line),
+    user.id,
+    user.username,
+    user.usernameKey,
+    user.email,
+    user.emailKey,
+    String(user.emailVerified),
+    user.passwordHash,
+    arrayLiteral(user.roles),
+    JSON.stringify(user.claims),
+    JSON.stringify(user.profile),
+    String(user.disabled),
+    user.createdAt.toISOString(),
+    held.length > 0 ? JSON.stringify(Object.fromEntries(held)) : null,
+    warnings.length > 0 ? arrayLiteral(warnings) : null,
+  ];
 }
 
 function arrayLiteral(items: string[]): string {
