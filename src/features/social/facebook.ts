@@ -3,6 +3,7 @@ import { invalidField } from '../../platform/errors/auth-error.js';
 import {
   callApi,
   codeGrant,
+  ISSUERS,
   members,
   refusedByProvider,
   textFrom,
@@ -13,7 +14,7 @@ import {
 } from './provider.js';
 
 // No API version: the one chosen in the app's dashboard applies, where a fixed one would expire.
-const SITE = 'https://www.facebook.com';
+const SITE = ISSUERS.facebook;
 const GRAPH = 'https://graph.facebook.com';
 
 /** On iOS, an app that may not track gets an ID token, which the Graph API does not take. Its subject is the same user id. */

@@ -4,15 +4,11 @@ import { plainTextProblem } from '../../platform/http/input.js';
 import { shown } from '../../platform/text/text.js';
 import { APPLE } from './apple/apple-settings.js';
 import type { ProviderAccount } from './identity-store.js';
+import { ISSUERS } from './provider.js';
 import type { SocialSettings } from './social-settings.js';
 
 // These give every client the same number for a person; Facebook gives it to the same app, and Apple to the same team.
-const ISSUERS: Record<string, string | undefined> = {
-  google: 'https://accounts.google.com',
-  github: 'https://github.com',
-  facebook: 'https://www.facebook.com',
-  apple: APPLE,
-};
+const PORTABLE: Record<string, string | undefined> = { ...ISSUERS, apple: APPLE };
 
 /** The links that will open the account at the next sign-in. Each other one gets a warning. */
 export function carryOver(
@@ -22,7 +18,7 @@ export function carryOver(
   const accounts: ProviderAccount[] = [];
   for (const { provider: given, subject } of links) {
     const provider = given.toLowerCase().replace(/(\.com|-oauth2)$/, '');
-    const preset = Object.hasOwn(ISSUERS, provider) ? ISSUERS[provider] : undefined;
+    const preset = Object.hasOwn(PORTABLE, provider) ? PORTABLE[provider] : undefined;
     const configured = settings.oidcProviders.find(({ name }) => name === provider)?.issuer;
     const [issuer, earlier] = [
       configured ?? preset,

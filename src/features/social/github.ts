@@ -3,6 +3,7 @@ import { readDate } from '../../platform/text/dates.js';
 import {
   callApi,
   codeGrant,
+  ISSUERS,
   members,
   refusedByProvider,
   textFrom,
@@ -11,7 +12,7 @@ import {
   type Provider,
 } from './provider.js';
 
-const SITE = 'https://github.com';
+const SITE = ISSUERS.github;
 const API = 'https://api.github.com';
 
 // The API refuses requests without a user agent.

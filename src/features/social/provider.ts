@@ -4,6 +4,13 @@ import { fetchJson } from '../../platform/http/fetch-json.js';
 import { SECOND } from '../../platform/runtime/clock.js';
 import { isRecord } from '../../platform/text/text.js';
 
+/** Part of each stored link, so a sign-in and an import must spell them alike. */
+export const ISSUERS = {
+  google: 'https://accounts.google.com',
+  github: 'https://github.com',
+  facebook: 'https://www.facebook.com',
+};
+
 /** What a provider says about the person who signed in. */
 export interface ProviderProfile {
   issuer: string;

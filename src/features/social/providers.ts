@@ -8,7 +8,7 @@ import { describe } from '../../platform/errors/describe.js';
 import { plainTextProblem } from '../../platform/http/input.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { ProviderAccount } from './identity-store.js';
-import { refusedByProvider, type ProviderProfile, type Provider } from './provider.js';
+import { ISSUERS, refusedByProvider, type ProviderProfile, type Provider } from './provider.js';
 import { SOCIAL_PRESETS, SocialSettings } from './social-settings.js';
 
 /** A provider's profile, checked and fit to store. */
@@ -100,7 +100,7 @@ export class Providers {
 
     const presets = {
       google: {
-        issuer: 'https://accounts.google.com',
+        issuer: ISSUERS.google,
         nativeClientIds: settings.googleNativeClientIds,
         quirks: {
           otherIssuerSpelling: 'accounts.google.com',
