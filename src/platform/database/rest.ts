@@ -11,7 +11,6 @@ const CHECK_INTERVAL = 250;
 @Injectable()
 export class Rest {
   private activeAt = -Infinity;
-  private isResting = false;
 
   constructor(
     private readonly database: Database,
@@ -29,14 +28,14 @@ export class Rest {
   private start(after: number): void {
     this.lifecycle.noteActivity = () => {
       this.activeAt = this.clock.elapsed();
-      if (!this.isResting) return;
-      this.setResting(false);
+      if (!this.lifecycle.isResting) return;
+      this.lifecycle.setResting(false);
       this.synchronizer.resume();
     };
     this.lifecycle.noteActivity();
     // The host's own code may use the services without any request.
     this.database.onUse = () => {
-      if (this.isResting) this.lifecycle.noteActivity();
+      if (this.lifecycle.isResting) this.lifecycle.noteActivity();
     };
     this.lifecycle.every(CHECK_INTERVAL, 'Resting', () => this.restIfIdle(after));
   }
@@ -49,12 +48,7 @@ export class Rest {
       if (isBusy) this.lifecycle.noteActivity();
     }
     if (!isIdle()) return;
-    this.setResting(true);
+    this.lifecycle.setResting(true);
     await Promise.all([this.synchronizer.hangUp(), this.database.closeIdleConnections()]);
-  }
-
-  private setResting(isResting: boolean): void {
-    this.isResting = isResting;
-    this.lifecycle.setResting(isResting);
   }
 }
