@@ -10,7 +10,7 @@ import type { DecodedJwt } from './jwt.js';
 // Not "jwt": a host may have a strategy of that name.
 const NAME = 'latchkey-jwt';
 
-/** Stands in for the request, so that the strategy keeps no state and serves HTTP, sockets and the CLI alike. */
+/** Stands in for the request, so that the strategy serves HTTP, sockets and the CLI alike. */
 interface Attempt {
   token: string;
   key: KeyObject;

@@ -23,7 +23,7 @@ const MAX_PROVERS = 256;
 
 /** A key, as one issuer's. */
 export interface Prover {
-  /** Above zero, and never used again. */
+  /** Never used again. */
   id: number;
   issuer: Issuer;
   key: VerificationKey;
