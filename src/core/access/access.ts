@@ -26,6 +26,10 @@ export interface Access extends Demands {
   isStream?: boolean;
 }
 
+// Metadata keys of @nestjs/websockets, spelled out so that it need not be installed.
+export const GATEWAY = 'websockets:is_gateway';
+export const GATEWAY_MESSAGE = 'websockets:message_mapping';
+
 /** Stands for the handler of a gateway's connections, which have none. */
 export const CONNECTING = (): void => undefined;
 

@@ -3,7 +3,7 @@ import { ModulesContainer } from '@nestjs/core';
 import { SetupError } from '../../platform/errors/setup-error.js';
 import { answersInterceptor } from '../connections/answers.js';
 import { Settings } from '../settings/settings.js';
-import { isSubscription, methodNamesOf, nameHandler } from './access.js';
+import { GATEWAY, GATEWAY_MESSAGE, isSubscription, methodNamesOf, nameHandler } from './access.js';
 import { BackstopGuard } from './backstop.guard.js';
 import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
 import { Policies } from './policies.js';
@@ -12,9 +12,8 @@ import { rememberHandshakes } from './transports.js';
 
 // Metadata keys of Nest and its optional packages, spelled out so that none of those has to be installed.
 const ROUTE = 'path';
-const GATEWAY = 'websockets:is_gateway';
 const MESSAGE_PATTERN = 'microservices:pattern';
-const ENTRY_POINTS = [ROUTE, 'websockets:message_mapping', 'graphql:resolver_type', MESSAGE_PATTERN];
+const ENTRY_POINTS = [ROUTE, GATEWAY_MESSAGE, 'graphql:resolver_type', MESSAGE_PATTERN];
 const FIELD_RESOLVER = 'graphql:resolve_property';
 const INTERCEPTORS = '__interceptors__';
 const GRAPHQL_OPTIONS = 'GqlModuleOptions';

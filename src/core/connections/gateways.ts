@@ -5,7 +5,7 @@ import { AuthError } from '../../platform/errors/auth-error.js';
 import { describe } from '../../platform/errors/describe.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { logger } from '../../platform/runtime/logger.js';
-import { CONNECTING, methodNamesOf, type Access } from '../access/access.js';
+import { CONNECTING, GATEWAY, GATEWAY_MESSAGE, methodNamesOf, type Access } from '../access/access.js';
 import { Authenticator } from '../access/authenticator.js';
 import { accessReader, JwtAuthGuard } from '../access/jwt-auth.guard.js';
 import { callOf, lineOfClient, type SocketClient } from '../access/transports.js';
@@ -13,9 +13,7 @@ import { Settings } from '../settings/settings.js';
 import { endpointOf, postDoorman, type Doorman } from './socket-servers.js';
 import { SocketTokens } from './socket-tokens.js';
 
-const GATEWAY = 'websockets:is_gateway';
 const SERVER_PROPERTY = 'websockets:is_socket';
-const MESSAGE = 'websockets:message_mapping';
 
 interface Gateway {
   afterInit?: (server: object, ...rest: unknown[]) => unknown;
@@ -141,6 +139,6 @@ function accessOfMessages(type: Type): Access[] {
   const prototype = type.prototype as Record<string, object>;
   return methodNamesOf(type)
     .map((name) => prototype[name] ?? {})
-    .filter((handler) => Reflect.hasMetadata(MESSAGE, handler))
+    .filter((handler) => Reflect.hasMetadata(GATEWAY_MESSAGE, handler))
     .map((handler) => accessReader.of(type, handler));
 }

@@ -10,7 +10,7 @@ const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const OTHER_NAME_CLAIMS = ['unique_name', `${SOAP}/name`, 'name'];
 // Not "name" or "preferred_username": users choose those at most providers.
 const ID_CLAIMS = ['sub', 'nameid', `${SOAP}/nameidentifier`, 'unique_name', `${SOAP}/name`];
-const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
+export const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
 
 export const API_KEY_AMR = 'apikey';
 

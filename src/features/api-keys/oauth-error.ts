@@ -1,6 +1,6 @@
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { sendJson, type HttpRequest, type HttpResponse } from '../../platform/http/platform.js';
-import { logRefusal, toAuthError } from '../../platform/http/refusals.js';
+import { errorDescriptionOf, logRefusal, toAuthError } from '../../platform/http/refusals.js';
 
 export const OAUTH_ERRORS = {
   invalid_request: 400,
@@ -47,6 +47,6 @@ export function sendOAuthError(request: HttpRequest, response: HttpResponse, thr
   if (error.retryAfter !== undefined) response.header('Retry-After', String(error.retryAfter));
   sendJson(response, OAUTH_ERRORS[code], {
     error: code,
-    error_description: error.message.replace(/[^ !#-[\]-~]/g, ''),
+    error_description: errorDescriptionOf(error),
   });
 }

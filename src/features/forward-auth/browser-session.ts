@@ -5,6 +5,7 @@ import { GrantDelivery } from '../../core/sign-in/grant-delivery.js';
 import { Refresh } from '../../core/sign-in/refresh.js';
 import type { Principal } from '../../core/tokens/principal.js';
 import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
+import { TOKEN_ERRORS } from '../../platform/errors/catalogue.js';
 import { Cookies } from '../../platform/http/cookies.js';
 import { changesState, Origins } from '../../platform/http/origins.js';
 import type { AuthRequest } from '../../platform/http/platform.js';
@@ -37,7 +38,7 @@ export class BrowserSession {
     try {
       return await this.ask(request, { ignoresHeader: true });
     } catch (error) {
-      if (!(error instanceof AuthError && error.code.startsWith('token_'))) throw error;
+      if (!hasCode(error, ...TOKEN_ERRORS)) throw error;
       return this.ask(request, { token: await this.renew(exchange, error) });
     }
   }

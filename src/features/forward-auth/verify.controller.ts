@@ -6,6 +6,7 @@ import { Route, Routes } from '../../core/routing/route.js';
 import { PRINCIPAL } from '../../core/routing/schemas.js';
 import type { Principal } from '../../core/tokens/principal.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
+import { TOKEN_ERRORS } from '../../platform/errors/catalogue.js';
 import { groupFields } from '../../platform/http/body.js';
 import { Field, parseInput, plainTextProblem, type FieldKind } from '../../platform/http/input.js';
 import { queryOf, type HttpResponse } from '../../platform/http/platform.js';
@@ -99,14 +100,7 @@ export class VerifyController {
     query: VerifyQuery,
     status: 200,
     answer: PRINCIPAL,
-    errors: [
-      'token_missing',
-      'token_invalid',
-      'token_expired',
-      'token_revoked',
-      'forbidden',
-      'csrf_rejected',
-    ],
+    errors: [...TOKEN_ERRORS, 'forbidden', 'csrf_rejected'],
   })
   async forward(exchange: Exchange<unknown, VerifyQuery>): Promise<Principal> {
     return this.admit(await this.browser.identify(exchange), exchange);

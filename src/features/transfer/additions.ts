@@ -1,4 +1,5 @@
 import { markBetterAuth } from '../../core/passwords/scrypt-formats.js';
+import { ROLE_CLAIMS } from '../../core/tokens/claims.js';
 import type { Claims } from '../../core/users/user.js';
 import type { ForeignLink } from '../../core/ways-in/transfer.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
@@ -28,7 +29,6 @@ const SUBJECTS = [
   'subject',
   'uid',
 ];
-const ROLE_CLAIM = /^(roles?|http:\/\/schemas\.microsoft\.com\/ws\/2008\/06\/identity\/claims\/role)$/;
 
 export function isOwnLogin(provider: string): boolean {
   return OWN_LOGINS.includes(provider.toLowerCase());
@@ -59,7 +59,7 @@ export function linkIn(row: Cells): ForeignLink | undefined {
 export function claimIn(row: Cells): Addition {
   const [type, value = ''] = [row.text('claimType'), row.text('claimValue')];
   if (type === undefined) return {};
-  return ROLE_CLAIM.test(type) ? { roles: [value] } : { claim: [type, value] };
+  return ROLE_CLAIMS.includes(type) ? { roles: [value] } : { claim: [type, value] };
 }
 
 export const IDENTITIES: SideFile = {

@@ -30,16 +30,22 @@ export function pathOf(request: HttpRequest): string {
     .slice(0, 200);
 }
 
+/** The message, in the characters that OAuth allows an `error_description`. */
+export function errorDescriptionOf({ message }: AuthError): string {
+  return message.replace(/[^ !#-[\]-~]/g, '');
+}
+
 /** Sets the headers that belong to an error: RFC 6750's challenge, and `Retry-After`. */
 export function setRefusalHeaders(response: HttpResponse, error: AuthError): void {
   if (error.retryAfter !== undefined) response.header('Retry-After', String(error.retryAfter));
   if (error.code === 'forbidden') response.header('WWW-Authenticate', 'Bearer error="insufficient_scope"');
   if (error.getStatus() !== 401) return;
   const isBadToken = error.code.startsWith('token_') && error.code !== 'token_missing';
-  const description = error.message.replace(/[^ !#-[\]-~]/g, '');
   response.header(
     'WWW-Authenticate',
-    isBadToken ? `Bearer error="invalid_token", error_description="${description}"` : 'Bearer realm="api"',
+    isBadToken
+      ? `Bearer error="invalid_token", error_description="${errorDescriptionOf(error)}"`
+      : 'Bearer realm="api"',
   );
 }
 
