@@ -1,27 +1,45 @@
-import { setImmediate } from 'node:timers/promises';
+// Milliseconds. A batch that is slow or stuck must not hold up the next.
+const MAX_WAIT = 10;
 
-interface Batch<Input, Output> {
-  inputs: Input[];
-  outputs: Promise<Output[]>;
+interface Call<Input, Output> {
+  input: Input;
+  answer: (output: Promise<Output | undefined>) => void;
 }
 
-/** Gathers the calls of one turn of the event loop, so that a lone call waits for no other. `work` answers each input in its place. */
+/**
+ * Gathers the calls of one turn of the event loop, and those that come while a batch runs. So a lone call waits for
+ * no other, and batches grow with the load. `work` answers each input in its place.
+ */
 export function batched<Input, Output>(
   maxSize: number,
   work: (inputs: Input[]) => Promise<Output[]>,
 ): (input: Input) => Promise<Output | undefined> {
-  let open: Batch<Input, Output> | undefined;
-  const begin = (): Batch<Input, Output> => {
-    const inputs: Input[] = [];
-    const outputs = setImmediate().then(() => {
-      if (open?.inputs === inputs) open = undefined;
-      return work(inputs);
+  const waiting: Call<Input, Output>[] = [];
+  let running = 0;
+  let deadline: NodeJS.Timeout | undefined;
+
+  const run = async (calls: Call<Input, Output>[]): Promise<void> => {
+    running++;
+    const outputs = Promise.resolve(calls.map(({ input }) => input)).then(work);
+    await Promise.allSettled([outputs]);
+    running--;
+    // In this order, the next batch is under way while these callers go on, and each finishes before the next begins.
+    setImmediate(startWaiting);
+    for (const [place, { answer }] of calls.entries())
+      setImmediate(() => {
+        answer(outputs.then((all) => all[place]));
+      });
+  };
+
+  const startWaiting = (): void => {
+    clearTimeout(deadline);
+    while (waiting.length > 0) void run(waiting.splice(0, maxSize));
+  };
+
+  return (input) =>
+    new Promise((answer) => {
+      if (waiting.push({ input, answer }) > 1) return;
+      if (running === 0) setImmediate(startWaiting);
+      else deadline = setTimeout(startWaiting, MAX_WAIT);
     });
-    return { inputs, outputs };
-  };
-  return async (input) => {
-    if (!open || open.inputs.length === maxSize) open = begin();
-    const place = open.inputs.push(input) - 1;
-    return (await open.outputs)[place];
-  };
 }

@@ -92,3 +92,20 @@ test('a session that is locked waits by itself', async () => {
   await holder.query('COMMIT');
   expect((await answers(2))[1].user.id).toBe(held.user.id);
 });
+
+test('a statement that is stuck keeps no later refresh from the database', async () => {
+  const users = await inParallel(2, () => server.signUp());
+  const holder = await connect(server.options.databaseUrl);
+  await holder.query('BEGIN');
+  await holder.query('LOCK latchkey.sessions IN SHARE MODE');
+  const statements = countRotations();
+  const answers = [];
+  for (const { refreshToken } of users) {
+    answers.push(server.refresh(refreshToken));
+    await eventually(() => expect(statements()).toBe(answers.length));
+  }
+  await holder.query('COMMIT');
+  expect((await Promise.all(answers)).map(({ body }) => body.user.id)).toEqual(
+    users.map(({ user }) => user.id),
+  );
+});
