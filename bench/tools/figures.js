@@ -14,7 +14,9 @@ async function takeTurns(contenders, rounds) {
   return samples;
 }
 
-const rangeOf = (values) => `(${[0, 1].map((end) => rounded(percentile(values, end))).join(' to ')})`;
+export const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
+
+export const rangeOf = (values) => `(${[0, 1].map((end) => rounded(percentile(values, end))).join(' to ')})`;
 
 /** Shows each contender's median, and gives the samples. */
 export async function interleave(contenders, rounds, unit) {
@@ -32,9 +34,8 @@ export async function meanRates(contenders, rounds) {
   const samples = await takeTurns(contenders, rounds);
   return Object.fromEntries(
     Object.entries(samples).map(([name, values]) => {
-      const mean = values.reduce((sum, value) => sum + value) / values.length;
-      show(name, mean, `a second ${rangeOf(values)}`);
-      return [name, mean];
+      show(name, mean(values), `a second ${rangeOf(values)}`);
+      return [name, mean(values)];
     }),
   );
 }
