@@ -1,7 +1,7 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, openRoute, PASSES, recipeFor, urlOf } from '../tools/peers.js';
+import { compareVerify, hmacLines, openRoute, PASSES, recipeFor, several, urlOf } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
@@ -15,17 +15,20 @@ export async function run() {
   const { tokens, signer } = await seed(env, 1);
   const unseen = (await mint(tokens[0], signer, UNSEEN)).map(bearer);
   const lines = unseen.slice(0, ACTIVE);
-  const [host, recipe] = [await startServer('servers/host.js', env), await recipeFor(signer)];
+  const hosts = [];
 
   const contenders = {
-    'guarded route': await (await throughput(`${host.url}/guarded`, lines)).until(PASSES * ACTIVE),
-    '@Public route': await (await openRoute(env, lines)).until(WARM_UP),
-    'KeyObject recipe': await (await throughput(`${recipe}/guarded`, lines)).until(WARM_UP),
+    'guarded route': await several(async () => {
+      hosts.push(await startServer('servers/host.js', env));
+      return (await throughput(`${hosts.at(-1).url}/guarded`, lines)).until(PASSES * ACTIVE);
+    }),
+    '@Public route': await several(async () => (await openRoute(env, lines)).until(WARM_UP)),
+    'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(WARM_UP),
   };
-  const [guarded, open, plain] = Object.values(await meanRates(contenders, 40));
+  const [guarded, open, plain] = Object.values(await meanRates(contenders, 30));
   atLeast('guarded route / @Public route', guarded / open, 0.8);
   atLeast('guarded route / KeyObject recipe', guarded / plain, 1.4);
-  show("MB, the Nest app's peak", megabytes(host, 'VmHWM'), '');
+  show("MB, the Nest app's peak", Math.max(...hosts.map((host) => megabytes(host, 'VmHWM'))), '');
   await stopAll();
 
   await compareVerify(env, lines, await hmacLines(tokens[0], ACTIVE));

@@ -1,11 +1,10 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { newEnvironment } from '../tools/database.js';
 import { interleave, mean, rangeOf, ratio, show } from '../tools/figures.js';
 import { asInstalled } from '../tools/installed.js';
 import { timed } from '../tools/load.js';
-import { megabytes, startServer } from '../tools/processes.js';
+import { LATCHKEY, megabytes, startServer } from '../tools/processes.js';
 
 const IDLE_PROCESSES = 7;
 // V8 collects the start's garbage at some time between the two.
@@ -14,10 +13,9 @@ const IDLE_SECONDS = [10, 150];
 /** BASELINE may name a built clone of another version. */
 export async function run() {
   const { BASELINE } = process.env;
-  const ours = asInstalled(fileURLToPath(new URL('../..', import.meta.url)));
   const scripts = {
-    Latchkey: join(ours, 'dist/main.js'),
-    'bare Nest and TypeORM': join(ours, 'bench/servers/bare.js'),
+    Latchkey: LATCHKEY,
+    'bare Nest and TypeORM': 'servers/bare.js',
     ...(BASELINE && { baseline: join(asInstalled(BASELINE), 'dist/main.js') }),
   };
   const starters = [];

@@ -1,7 +1,7 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, call, rate, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, openRoute, urlOf } from '../tools/peers.js';
+import { compareVerify, hmacLines, openRoute, several, urlOf } from '../tools/peers.js';
 import { startServer, stopAll } from '../tools/processes.js';
 import { seed } from '../tools/seed.js';
 
@@ -27,10 +27,7 @@ export async function run() {
   const env = await newEnvironment();
   const { tokens } = await seed(env);
   const [ours, hmac] = [tokens.map(bearer), await hmacLines(tokens[0], tokens.length)];
-  const [host, withKeys] = [
-    await urlOf('servers/host.js', env),
-    await urlOf('servers/host.js', { ...env, API_KEYS: 'on' }),
-  ];
+  const withKeys = await urlOf('servers/host.js', { ...env, API_KEYS: 'on' });
   const recipe = async (more) =>
     throughput(
       `${await urlOf('servers/recipe.js', { KEY: hmac.KEY, ALGORITHM: 'HS256', ...more })}/guarded`,
@@ -41,8 +38,10 @@ export async function run() {
   const rates = await meanRates(
     {
       'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
-      '@Public route': await openRoute(env, ours),
-      'guarded route': await throughput(`${host}/guarded`, ours),
+      '@Public route': await several(() => openRoute(env, ours)),
+      'guarded route': await several(async () =>
+        throughput(`${await urlOf('servers/host.js', env)}/guarded`, ours),
+      ),
       'guarded route, API keys': await throughput(
         `${withKeys}/guarded`,
         (await apiKeys(withKeys, tokens)).map(bearer),

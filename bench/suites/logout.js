@@ -5,6 +5,7 @@ import WebSocket from 'ws';
 import { freePort } from '../../dist/platform/database/embedded/cluster.js';
 import { newEnvironment, sql } from '../tools/database.js';
 import { atMost, percentile, show } from '../tools/figures.js';
+import { CLONE } from '../tools/installed.js';
 import { call, rate, timed } from '../tools/load.js';
 import { LATCHKEY, LOAD_CORE, runHereOn, startServer, stopAll } from '../tools/processes.js';
 import { seed } from '../tools/seed.js';
@@ -42,7 +43,7 @@ async function timeLogouts(count, bound, more = {}) {
   const env = await newEnvironment({ PUBLIC_URL: url, REVOCATION_FEED_KEY: randomBytes(32).toString('hex') });
   const { tokens } = await seed(env, 3 * count + 1);
   const first = await startServer(LATCHKEY, env);
-  const replica = await startServer('servers/gateway.js', {
+  const replica = await startServer(`${CLONE}bench/servers/gateway.js`, {
     ...env,
     ...more,
     PORT,

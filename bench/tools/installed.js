@@ -1,6 +1,9 @@
 import { cpSync, mkdtempSync, readdirSync, symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { scratch } from './database.js';
+
+export const CLONE = fileURLToPath(new URL('../..', import.meta.url));
 
 // Only the tests need these, but Nest loads them wherever it finds them.
 const FOR_TESTS = /@nestjs\/(microservices|websockets)$/;
@@ -13,5 +16,6 @@ export function asInstalled(clone) {
     cpSync(resolve(clone, part), join(copy, part), { recursive: true, filter });
   for (const name of readdirSync(resolve(clone, 'node_modules')).filter((name) => name !== '@nestjs'))
     symlinkSync(resolve(clone, 'node_modules', name), join(copy, 'node_modules', name));
+  symlinkSync(resolve(clone, 'bench/node_modules'), join(copy, 'bench/node_modules'));
   return copy;
 }

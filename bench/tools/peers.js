@@ -1,11 +1,24 @@
 import { createPublicKey, randomBytes } from 'node:crypto';
-import { atLeast, meanRates } from './figures.js';
+import { atLeast, mean, meanRates } from './figures.js';
 import { bearer, throughput } from './load.js';
 import { LATCHKEY, startServer, stopAll } from './processes.js';
 import { mint } from './seed.js';
 
 // To warm up: a token's first use proves it, and its second puts it into a cache.
 export const PASSES = 2;
+
+const PROCESSES = 3;
+
+/** One contender out of several processes, since two of one build differ by up to a twentieth for as long as they run. */
+export async function several(prepare) {
+  const rounds = [];
+  while (rounds.length < PROCESSES) rounds.push(await prepare());
+  return async () => {
+    const rates = [];
+    for (const round of rounds) rates.push(await round());
+    return mean(rates);
+  };
+}
 
 export const urlOf = async (script, env) => (await startServer(script, env)).url;
 

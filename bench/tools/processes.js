@@ -2,17 +2,18 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { freePort } from '../../dist/platform/database/embedded/cluster.js';
 import { scratch } from './database.js';
+import { asInstalled, CLONE } from './installed.js';
 
 export const LATCHKEY = '../dist/main.js';
 export const [SERVER_CORE, LOAD_CORE, BOTH_CORES] = ['0', '1', '0,1'];
 
 const running = new Set();
+let installed;
 
 export function launch(script, args, env, cores) {
-  const path = resolve(fileURLToPath(new URL('..', import.meta.url)), script);
+  const path = resolve((installed ??= asInstalled(CLONE)), 'bench', script);
   const options = {
     cwd: scratch,
     env: { PATH: process.env.PATH, NODE_ENV: 'production', ...env },
