@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { newEnvironment } from '../tools/database.js';
-import { atLeast, atMost, meanRates } from '../tools/figures.js';
+import { atLeast, atMost, harmonicMean, meanRates } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
 import { recipeFor } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
@@ -29,7 +29,7 @@ export async function run() {
       (await ours.until(ACTIVE + (ACTIVE * Math.max(0, stretch++ - 1)) / STRETCHES))(),
     'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(WARM_UP),
   };
-  const [guarded, recipe] = Object.values(await meanRates(contenders, STRETCHES));
+  const [guarded, recipe] = Object.values(await meanRates(contenders, STRETCHES, harmonicMean));
   atLeast('their ratio', guarded / recipe, 1);
   atMost('MB, the peak after a second pass', megabytes(host, 'VmHWM'), 300);
   await stopAll();

@@ -16,6 +16,9 @@ async function takeTurns(contenders, rounds) {
 
 export const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 
+/** The rate over the whole, where each value is the rate over an equal share of the work. */
+export const harmonicMean = (rates) => 1 / mean(rates.map((rate) => 1 / rate));
+
 export const rangeOf = (values) => `(${[0, 1].map((end) => rounded(percentile(values, end))).join(' to ')})`;
 
 /** Shows each contender's median, and gives the samples. */
@@ -30,12 +33,12 @@ export async function interleave(contenders, rounds, unit) {
  * For rates: many short rounds in turn, and each contender's mean. A round is too short to hold its share of the
  * collector's work, which a median would leave out.
  */
-export async function meanRates(contenders, rounds) {
+export async function meanRates(contenders, rounds, average = mean) {
   const samples = await takeTurns(contenders, rounds);
   return Object.fromEntries(
     Object.entries(samples).map(([name, values]) => {
-      show(name, mean(values), `a second ${rangeOf(values)}`);
-      return [name, mean(values)];
+      show(name, average(values), `a second ${rangeOf(values)}`);
+      return [name, average(values)];
     }),
   );
 }
