@@ -1,15 +1,14 @@
 import { hash } from 'node:crypto';
 import { DAY, MINUTE } from '../../platform/runtime/clock.js';
 
-// Their tags fill one line of the processor's cache.
-const BUCKET = 16;
-const FIRST_CAPACITY = 64 * BUCKET;
+// The number of buckets is a power of two, so this is what fits a table to the memory that it may take.
+const BUCKET = 22;
+const FIRST_BUCKETS = 64;
 
 // The first of a digest's eight words is its tag. A record has the other seven, and then these.
 const VALUE = 7;
-const EXPIRY = 8;
-const SEEN_AT = 9;
-const RECORD = 10;
+const SEEN_AT = 8;
+const RECORD = 9;
 
 /** SHA-256, whole, as one character a byte: a Buffer would take longer to make than the hash. */
 export type Digest = string;
@@ -30,19 +29,25 @@ function wordOf(digest: Digest, index: number): number {
 
 /**
  * A whole number for each token, found by its digest, in 44 bytes. They are kept in arrays of numbers, because
- * half a million objects would cost several times the memory, and the collector's time.
+ * so many objects would cost several times the memory, and the collector's time.
  */
 export class DigestTable {
   /** Of the last hit: how many lookups ago that token came before. */
   distance = Infinity;
-  /** The slots in use. */
-  capacity = FIRST_CAPACITY;
-  private tags = new Int32Array(FIRST_CAPACITY);
-  private records = new Int32Array(FIRST_CAPACITY * RECORD);
+  private buckets = FIRST_BUCKETS;
+  // Apart from the records, so that searching a bucket for either waits for memory only once.
+  private tags = new Int32Array(FIRST_BUCKETS * BUCKET);
+  private expiries = new Int32Array(FIRST_BUCKETS * BUCKET);
+  private records = new Int32Array(FIRST_BUCKETS * BUCKET * RECORD);
   private lookups = 0;
 
-  /** `maxCapacity` is a power of two. */
-  constructor(private readonly maxCapacity: number) {}
+  /** `maxBuckets` is a power of two. */
+  constructor(private readonly maxBuckets: number) {}
+
+  /** The slots in use. */
+  get capacity(): number {
+    return this.buckets * BUCKET;
+  }
 
   get(digest: Digest): number | undefined {
     this.lookups = (this.lookups + 1) | 0;
@@ -61,15 +66,15 @@ export class DigestTable {
     let slot = this.find(digest);
     while (slot === undefined) {
       const soonest = this.soonestIn(tag);
-      if (this.read(soonest, EXPIRY) * MINUTE > now && this.capacity < this.maxCapacity) this.grow();
-      else if (this.read(soonest, EXPIRY) < expiry) slot = soonest;
+      if (this.expiryOf(soonest) * MINUTE > now && this.buckets < this.maxBuckets) this.grow();
+      else if (this.expiryOf(soonest) < expiry) slot = soonest;
       else return;
     }
     const [{ records }, start] = [this, slot * RECORD];
     this.tags[slot] = tag;
+    this.expiries[slot] = expiry;
     for (let index = 0; index < VALUE; index++) records[start + index] = wordOf(digest, index + 1);
     records[start + VALUE] = value;
-    records[start + EXPIRY] = expiry;
     records[start + SEEN_AT] = this.lookups;
   }
 
@@ -77,8 +82,12 @@ export class DigestTable {
     return this.records[slot * RECORD + field] ?? 0;
   }
 
+  private expiryOf(slot: number): number {
+    return this.expiries[slot] ?? 0;
+  }
+
   private bucketOf(tag: number): number {
-    return tag & (this.capacity - BUCKET);
+    return (tag & (this.buckets - 1)) * BUCKET;
   }
 
   private find(digest: Digest): number | undefined {
@@ -98,29 +107,33 @@ export class DigestTable {
     const bucket = this.bucketOf(tag);
     let soonest = bucket;
     for (let slot = bucket + 1; slot < bucket + BUCKET; slot++)
-      if (this.read(slot, EXPIRY) < this.read(soonest, EXPIRY)) soonest = slot;
+      if (this.expiryOf(slot) < this.expiryOf(soonest)) soonest = slot;
     return soonest;
   }
 
   /** All at once, so that growing leaves no garbage. The system gives a slot no memory until it is written to. */
   private reserve(): void {
-    const { tags, records } = this;
-    this.tags = new Int32Array(this.maxCapacity);
-    this.records = new Int32Array(this.maxCapacity * RECORD);
-    this.tags.set(tags);
-    this.records.set(records);
+    const enlarged = (first: Int32Array): Int32Array<ArrayBuffer> => {
+      const whole = new Int32Array((first.length / FIRST_BUCKETS) * this.maxBuckets);
+      whole.set(first);
+      return whole;
+    };
+    this.tags = enlarged(this.tags);
+    this.expiries = enlarged(this.expiries);
+    this.records = enlarged(this.records);
   }
 
   /** One more bit of the tag counts, so each token stays, or moves to the same place in the new half. */
   private grow(): void {
-    const half = this.capacity;
-    if (half === FIRST_CAPACITY) this.reserve();
-    this.capacity *= 2;
+    const [half, newBit] = [this.capacity, this.buckets];
+    if (this.buckets === FIRST_BUCKETS) this.reserve();
+    this.buckets *= 2;
     for (let slot = 0; slot < half; slot++) {
       const tag = this.tags[slot] ?? 0;
-      if ((tag & half) === 0) continue;
+      if ((tag & newBit) === 0) continue;
       this.tags[slot + half] = tag;
-      this.tags[slot] = 0;
+      this.expiries[slot + half] = this.expiryOf(slot);
+      this.tags[slot] = this.expiries[slot] = 0;
       this.records
         .copyWithin((slot + half) * RECORD, slot * RECORD, (slot + 1) * RECORD)
         .fill(0, slot * RECORD, (slot + 1) * RECORD);

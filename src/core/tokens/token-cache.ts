@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 
-export const MAX_CACHED = 5000;
+// Under load, each thousand adds about 4 MB to the process.
+export const MAX_CACHED = 4000;
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 
 /** A place in the cache, from the signature's end: hashing the whole token took longer than all the other checks. */

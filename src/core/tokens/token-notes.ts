@@ -2,7 +2,7 @@ import { MINUTE } from '../../platform/runtime/clock.js';
 import type { Validity } from './claims.js';
 import { DigestTable, type Digest } from './digest-table.js';
 
-const INDEX_CAPACITY = 2 ** 18;
+const INDEX_BUCKETS = 2 ** 14;
 // So often, a new note clears away all others, which needs no bookkeeping. Tokens still in use are parsed once more.
 const CLEAR_EVERY = 5 * MINUTE;
 
@@ -94,7 +94,7 @@ export class TokenNotes {
       this.cells = new Float64Array(this.maxBytes / CELL);
       this.bytes = Buffer.from(this.cells.buffer);
     }
-    this.index = new DigestTable(INDEX_CAPACITY);
+    this.index = new DigestTable(INDEX_BUCKETS);
     this.usedCells = 0;
     this.isFull = false;
     this.begunAt = now;

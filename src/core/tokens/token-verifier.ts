@@ -19,7 +19,8 @@ import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
 
-const MAX_PROVEN = 2 ** 19;
+// Room for 720,896 tokens, in 32 MB.
+const PROVEN_BUCKETS = 2 ** 15;
 // Of a crowd larger than this, the notes would hold too few to be worth their memory.
 const MAX_DISTANCE = 200_000;
 
@@ -36,7 +37,7 @@ export class TokenVerifier {
   private readonly cache = new TokenCache<Verified>();
   private readonly principals = principalsNotebook();
   /** For each token whose signature has been checked, the id of its prover. */
-  private readonly proven = new DigestTable(MAX_PROVEN);
+  private readonly proven = new DigestTable(PROVEN_BUCKETS);
   private opaque?: OpaqueTokens;
 
   constructor(

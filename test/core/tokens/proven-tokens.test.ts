@@ -21,14 +21,14 @@ const digests = (name, count) => Array.from({ length: count }, (_, index) => dig
 
 describe('the table of digests', () => {
   test('keeps every token, with its own number, as it grows, and knows no other', () => {
-    const [table, known] = [new DigestTable(2 ** 19), digests('known', 20_000)];
+    const [table, known] = [new DigestTable(2 ** 15), digests('known', 20_000)];
     known.forEach((digest, index) => table.set(digest, index + 1, NOW + HOUR, NOW));
     expect(known.filter((digest, index) => table.get(digest) !== index + 1)).toEqual([]);
     expect(digests('other', 20_000).filter((digest) => table.get(digest))).toEqual([]);
   });
 
   test('compares all 256 bits', () => {
-    const [table, digest] = [new DigestTable(2 ** 19), digestOf('a token')];
+    const [table, digest] = [new DigestTable(2 ** 15), digestOf('a token')];
     table.set(digest, 1, NOW + HOUR, NOW);
     const flipped = Array.from({ length: 256 }, (_, bit) => {
       const bytes = Buffer.from(digest, 'latin1');
@@ -39,11 +39,11 @@ describe('the table of digests', () => {
   });
 
   test('takes the places of expired tokens before it grows, stops at its bound, and then prefers those that last longer', () => {
-    const table = new DigestTable(4096);
+    const table = new DigestTable(256);
     for (let hour = 0; hour < 20; hour++)
       for (const digest of digests(`${hour}:`, 200))
         table.set(digest, 1, NOW + hour * HOUR + MINUTE, NOW + hour * HOUR);
-    expect(table.capacity).toBe(1024);
+    expect(table.capacity).toBe(1408);
     const kept = (name, expiresAt, now) => {
       const all = digests(name, 20_000);
       for (const digest of all) table.set(digest, 1, expiresAt, now);
@@ -55,7 +55,7 @@ describe('the table of digests', () => {
       kept('b', later + HOUR, later),
       kept('c', later + 2 * DAY, later + DAY),
       table.capacity,
-    ]).toEqual([4096, 0, 4096, 4096]);
+    ]).toEqual([5632, 0, 5632, 5632]);
   });
 });
 
