@@ -8,9 +8,11 @@ import { TokenNotes } from '../../../dist/core/tokens/token-notes.js';
 import { AuthService } from '../../../dist/index.js';
 import { createKey, tokenFor } from '../../support/api-keys.ts';
 import { cleanUp } from '../../support/cleanup.ts';
+import { FEED_KEY, startFollower } from '../../support/follower.ts';
 import { standIn } from '../../support/http.ts';
 import { environmentOf, latchkey } from '../../support/processes.ts';
 import { MINUTE, startServer } from '../../support/server.ts';
+import { openStream } from '../../support/streams.ts';
 import {
   base64url,
   claimsOf,
@@ -200,6 +202,18 @@ describe('a token that comes back after a crowd', () => {
     const env = await environmentOf(server, { JWT_ALGORITHM: 'ES256' });
     await latchkey(['keys', 'revoke', headerOf(me.token).kid], env);
     await eventually(async () => expect(await outcomes(server, me.token)).toEqual(both('401 token_revoked')));
+  });
+
+  test('dies at a follower of the feed too, and so does the stream that it opened', async () => {
+    const server = await startServer({ revocationFeedKey: FEED_KEY, clock: Date });
+    const [me, follower] = [await server.signUp(), await startFollower(server.url)];
+    keepCrowded();
+    for (let use = 0; use < 2; use++) expect(await follower.verify(me.token)).toBe('200');
+    const stream = await fromNotes(() => openStream(`${follower.url}/stream`, me));
+    expect(stream.status).toBe(200);
+    await server.post('/auth/logout', {}, me);
+    await eventually(() => expect(stream.ending).toBe('token_revoked'));
+    expect(await fromNotes(() => follower.verify(me.token))).toBe('401 token_revoked');
   });
 
   test('is refused once its issuer has withdrawn the key', async () => {
