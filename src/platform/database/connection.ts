@@ -36,7 +36,10 @@ export class Connection {
     const target = await Target.find(url).catch(cannotConnect);
     const source = await connect(target, { size: 1, hasEntities: false });
     try {
-      return new Connection(url, target, authSecret, await migrate(source), lifecycle);
+      const migrations = await migrate(source);
+      if (migrations.length > 0)
+        logEntry('log', { msg: 'Migrated the database', migrations: migrations.length });
+      return new Connection(url, target, authSecret, migrations, lifecycle);
     } catch (error) {
       throw error instanceof SetupError
         ? error

@@ -1,6 +1,7 @@
 import { createDatabase, query } from '../../support/database.ts';
 import { from, PASSWORD, tally } from '../../support/http.ts';
 import { environment, spawnServer } from '../../support/processes.ts';
+import { logs, startServer } from '../../support/server.ts';
 import { headerOf } from '../../support/tokens.ts';
 import { eventually, inParallel } from '../../support/wait.ts';
 
@@ -30,6 +31,15 @@ test('five that start together on an empty database get one schema and one key',
   ).toEqual([]);
   for (const { token } of grants)
     expect(await Promise.all(five.map((server) => server.verify(token)))).toEqual(Array(5).fill('200'));
+});
+
+test('a start that migrates says so, and the next does not', async () => {
+  const first = await startServer({ databaseUrl: await createDatabase('template0') });
+  await first.replica();
+  const applied = await first.sql('SELECT FROM latchkey.migrations');
+  expect(logs.filter(({ msg }) => msg === 'Migrated the database')).toMatchObject([
+    { migrations: applied.length },
+  ]);
 });
 
 test('20 refreshes of one token at once all succeed, and after the grace it ends the session', async () => {
