@@ -98,6 +98,7 @@ test('installed as the manual says for production, it has no embedded database, 
       env: { ...ANY_PORT, ...env },
     });
   expect((await start().ended).stderr).toContain('set DATABASE_URL');
+  expect(existsSync(join(cwd, '.latchkey'))).toBe(false);
 
   const salt = 'seasalt';
   const hashes = [

@@ -84,7 +84,7 @@ export async function locateBinaries(account?: Account): Promise<string> {
   return join(copy, 'bin');
 }
 
-function packagedFolder(): string {
+export function packagedFolder(): string {
   try {
     return join(createRequire(import.meta.url).resolve(PACKAGE), '../../native');
   } catch {

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe } from '../../errors/describe.js';
 import { SetupError } from '../../errors/setup-error.js';
+import { packagedFolder } from './binaries.js';
 import { Cluster } from './cluster.js';
 import { ensureDataDir, ensurePrivateFolder } from './private-files.js';
 import { isRunning, ownIdentity, withFileLock } from './processes.js';
@@ -29,6 +30,8 @@ export async function openEmbeddedPostgres(
   const holder = `${ownIdentity()}_${randomBytes(4).toString('hex')}`;
   let watchdog: ChildProcess | undefined;
   try {
+    // Throws if there is no PostgreSQL, before a folder is made for it.
+    if (!existsSync(dataDir)) packagedFolder();
     ensureDataDir(dataDir);
     ensurePrivateFolder(join(dataDir, 'holders'));
     const started = (watchdog = startWatchdog(dataDir, holder));
