@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 
 // Under load, each thousand adds about 4 MB to the process.
-export const MAX_CACHED = 4000;
+export const MAX_CACHED = 2500;
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 
 /** A place in the cache, from the signature's end: hashing the whole token took longer than all the other checks. */
