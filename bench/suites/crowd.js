@@ -1,12 +1,20 @@
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, meanRates, show } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
-import { compareVerify, hmacLines, openRoute, PASSES, recipeFor, several, urlOf } from '../tools/peers.js';
+import {
+  compareVerify,
+  hmacLines,
+  openRoute,
+  PASSES,
+  recipeFor,
+  several,
+  urlOf,
+  WARM_UP,
+} from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
 const ACTIVE = 100_000;
-export const WARM_UP = 20_000;
 // Enough for every round to have tokens of its own.
 const UNSEEN = 300_000;
 

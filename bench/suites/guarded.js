@@ -35,24 +35,23 @@ export async function run() {
     );
   const open = { isGuarded: false };
 
-  const rates = await meanRates(
-    {
-      'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
-      '@Public route': await several(() => openRoute(env, ours)),
-      'guarded route': await several(async () =>
-        throughput(`${await urlOf('servers/host.js', env)}/guarded`, ours),
-      ),
-      'guarded route, API keys': await throughput(
-        `${withKeys}/guarded`,
-        (await apiKeys(withKeys, tokens)).map(bearer),
-      ),
-      'KeyObject recipe': await recipe(),
-      'usual recipe': await recipe({ USUAL: 'yes' }),
-      'better-auth, cookie cache': await betterAuth({ COOKIE_CACHE: 'yes' }),
-      'better-auth': await betterAuth(),
-    },
-    25,
-  );
+  const contenders = {
+    'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
+    '@Public route': await several(() => openRoute(env, ours)),
+    'guarded route': await several(async () =>
+      throughput(`${await urlOf('servers/host.js', env)}/guarded`, ours),
+    ),
+    'guarded route, API keys': await throughput(
+      `${withKeys}/guarded`,
+      (await apiKeys(withKeys, tokens)).map(bearer),
+    ),
+    'KeyObject recipe': await recipe(),
+    'usual recipe': await recipe({ USUAL: 'yes' }),
+    'better-auth, cookie cache': await betterAuth({ COOKIE_CACHE: 'yes' }),
+    'better-auth': await betterAuth(),
+  };
+  for (const round of Object.values(contenders)) for (let count = 0; count < 4; count++) await round();
+  const rates = await meanRates(contenders, 20);
 
   const guardedTo = (peer) => [`guarded route / ${peer}`, rates['guarded route'] / rates[peer]];
   atLeast(...guardedTo('@Public route'), 0.9);

@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { newEnvironment } from '../tools/database.js';
 import { atLeast, atMost, harmonicMean, meanRates } from '../tools/figures.js';
 import { bearer, throughput } from '../tools/load.js';
-import { recipeFor } from '../tools/peers.js';
+import { recipeFor, WARM_UP } from '../tools/peers.js';
 import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
-import { compareOnUnseen, WARM_UP } from './crowd.js';
+import { compareOnUnseen } from './crowd.js';
 
 const ACTIVE = 1_000_000;
 const STRETCHES = 30;

@@ -1,11 +1,13 @@
 import { createPublicKey, randomBytes } from 'node:crypto';
 import { atLeast, mean, meanRates } from './figures.js';
-import { bearer, throughput } from './load.js';
+import { bearer, call, throughput } from './load.js';
 import { LATCHKEY, startServer, stopAll } from './processes.js';
 import { mint } from './seed.js';
 
 // To warm up: a token's first use proves it, and its second puts it into a cache.
 export const PASSES = 2;
+// Requests, until V8 has compiled what they run.
+export const WARM_UP = 20_000;
 
 const PROCESSES = 3;
 
@@ -24,7 +26,10 @@ export const urlOf = async (script, env) => (await startServer(script, env)).url
 
 /** In a process of its own. A shared one's full collections fall into step with the rounds, so that one route pays for both. */
 export async function openRoute(env, lines) {
-  return throughput(`${await urlOf('servers/host.js', env)}/open`, lines, { isGuarded: false });
+  const url = await urlOf('servers/host.js', env);
+  // Every guarded contender starts with a refusal too, which shapes the code that V8 compiles.
+  await call('GET', `${url}/guarded`, { allow: 401 });
+  return throughput(`${url}/open`, lines, { isGuarded: false });
 }
 
 /** The `KeyObject` recipe, for the tokens of `signer`. */
@@ -44,7 +49,8 @@ export async function hmacLines(model, count) {
 
 /** `/auth/verify` against @fastify/jwt without its cache, and with one that holds every token. */
 export async function compareVerify(env, lines, hmac) {
-  const warmed = async (url, sent) => (await throughput(url, sent)).until(PASSES * sent.length);
+  const warmed = async (url, sent) =>
+    (await throughput(url, sent)).until(Math.max(WARM_UP, PASSES * sent.length));
   const fastifyJwt = async (CACHE) =>
     warmed(`${await urlOf('servers/fastify-jwt.js', { KEY: hmac.KEY, CACHE })}/guarded`, hmac.lines);
   const contenders = {
