@@ -66,8 +66,8 @@ async function timeLogouts(count, bound, more = {}) {
 async function transactionsASecond({ DATABASE_URL }) {
   const text = 'SELECT xact_commit FROM pg_stat_database WHERE datname = current_database()';
   const read = async () => Number((await sql(DATABASE_URL, text)).rows[0].xact_commit);
-  // PostgreSQL reports its counts late.
-  await sleep(2000);
+  // A connection that has gone idle reports its counts up to 10 s late.
+  await sleep(12_000);
   const before = await read();
   await sleep(5000);
   return ((await read()) - before) / 5;
