@@ -48,6 +48,7 @@ export function identityOf(payload: Claims, { issuer, key, kid }: Prover): Verif
   const apiKey = apiKeyOf(payload);
   const standing = {
     sessionId,
+    sessionMark: undefined,
     epoch: epochOf(payload),
     isApiKey: apiKey !== undefined,
     key,

@@ -1,6 +1,7 @@
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { quote } from '../../platform/text/text.js';
 import type { VerificationKey } from '../keys/verification-key.js';
+import { markOf } from '../sessions/epoch-table.js';
 import type { RevocationSource } from '../sessions/revoked-sessions.js';
 import type { Validity } from './claims.js';
 import { Given } from './given.js';
@@ -10,6 +11,8 @@ import type { Principal } from './principal.js';
 export interface Standing extends Validity {
   /** What it is revoked by: its session's id, or its API key's. */
   sessionId: string | null;
+  /** Kept by `sessionMarkOf`. */
+  sessionMark?: number;
   epoch: number;
   isApiKey: boolean;
   /** What has signed it. */
@@ -47,8 +50,14 @@ export function keyRefusal({ key, kid, revocations }: Standing): AuthError | und
     : undefined;
 }
 
-export function sessionRefusal({ sessionId, epoch, isApiKey, revocations }: Standing): AuthError | undefined {
-  if (sessionId === null || epoch >= (revocations?.sessions.minEpochOf(sessionId) ?? 0)) return undefined;
+export function sessionMarkOf(standing: Standing): number {
+  return (standing.sessionMark ??= standing.sessionId === null ? 0 : markOf(standing.sessionId));
+}
+
+export function sessionRefusal(standing: Standing): AuthError | undefined {
+  const { sessionId, epoch, isApiKey, revocations } = standing;
+  if (sessionId === null || !revocations?.sessions.mayHold(sessionMarkOf(standing))) return undefined;
+  if (epoch >= revocations.sessions.minEpochOf(sessionId)) return undefined;
   return new AuthError('token_revoked', {
     reason: `${isApiKey ? 'its API key was revoked' : 'its session has ended'}, or the user's roles, claims or name have changed`,
   });

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { EpochTable } from '../../../dist/core/sessions/epoch-table.js';
+import { EpochTable, markOf } from '../../../dist/core/sessions/epoch-table.js';
 
 const ID = '01234567-89ab-4cde-8f01-23456789abcd';
 const numbered = (number) => `00000000-0000-4000-8000-${number.toString(16).padStart(12, '0')}`;
@@ -15,11 +15,11 @@ test('agrees with a Map as it grows, is swept and shrinks, for UUIDs and any oth
   const round = fc.tuple(fc.array(entry, { maxLength: 600, size: 'max' }), fc.nat(110));
   const property = fc.property(fc.array(round, { maxLength: 5 }), (rounds) => {
     const [table, model] = [new EpochTable(), new Map()];
-    const compare = () =>
-      expect([table.size, ids.filter((id) => table.epochOf(id) !== (model.get(id)?.epoch ?? 0))]).toEqual([
-        model.size,
-        [],
-      ]);
+    const compare = () => {
+      expect(table.size).toBe(model.size);
+      expect(ids.filter((id) => table.epochOf(id) !== (model.get(id)?.epoch ?? 0))).toEqual([]);
+      expect([...model.keys()].filter((id) => !table.mayHold(markOf(id)))).toEqual([]);
+    };
     for (const [entries, cutoff] of rounds) {
       for (const [id, epoch, expiresAt] of entries) {
         table.set(id, epoch, expiresAt);
@@ -32,6 +32,15 @@ test('agrees with a Map as it grows, is swept and shrinks, for UUIDs and any oth
     }
   });
   fc.assert(property, { seed: 4122, numRuns: 30 });
+});
+
+test('rules most ids out by their mark, also those that it has swept away', () => {
+  const [table, ids] = [new EpochTable(), fc.sample(fc.noBias(fc.uuid()), { seed: 3, numRuns: 6000 })];
+  const doubtful = (some) => some.filter((id) => table.mayHold(markOf(id))).length / some.length;
+  ids.slice(0, 3000).forEach((id, index) => table.set(id, 1, index));
+  expect(doubtful(ids.slice(3000))).toBeLessThan(0.1);
+  table.deleteExpiredBefore(1000);
+  expect(doubtful(ids.slice(0, 1000))).toBeLessThan(0.1);
 });
 
 test('tells an id from every other that differs in one character', () => {
