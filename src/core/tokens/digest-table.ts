@@ -1,5 +1,5 @@
-import { hash } from 'node:crypto';
 import { DAY, MINUTE } from '../../platform/runtime/clock.js';
+import { wordOf, type Digest } from './token-digest.js';
 
 // The number of buckets is a power of two, so this is what fits a table to the memory that it may take.
 const BUCKET = 22;
@@ -9,23 +9,6 @@ const FIRST_BUCKETS = 64;
 const VALUE = 7;
 const SEEN_AT = 8;
 const RECORD = 9;
-
-/** SHA-256, whole, as one character a byte: a Buffer would take longer to make than the hash. */
-export type Digest = string;
-
-export function digestOf(token: string): Digest {
-  return hash('sha256', token, 'binary');
-}
-
-function wordOf(digest: Digest, index: number): number {
-  const at = index * 4;
-  return (
-    digest.charCodeAt(at) |
-    (digest.charCodeAt(at + 1) << 8) |
-    (digest.charCodeAt(at + 2) << 16) |
-    (digest.charCodeAt(at + 3) << 24)
-  );
-}
 
 /**
  * A whole number for each token, found by its digest, in 44 bytes. They are kept in arrays of numbers, because

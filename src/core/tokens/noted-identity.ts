@@ -4,7 +4,7 @@ import { deepFreeze, type Identity, type Verified } from './identity.js';
 import { payloadOf } from './jwt.js';
 import type { Principal } from './principal.js';
 import type { Prover } from './signature-check.js';
-import { withStanding } from './standing.js';
+import { sessionMarkOf, withStanding } from './standing.js';
 import { TokenNotes, type Note, type Texts } from './token-notes.js';
 
 /** What one kind of caller keeps of a crowd's tokens. */
@@ -27,15 +27,27 @@ export function noteOf(verified: Verified, prover: Prover, notebook: Notebook): 
     notBefore,
     expiresAt,
     epoch,
+    sessionMark: sessionMarkOf(verified.standing),
     texts: [...notebook.textsOf(verified), sessionId],
   };
 }
 
 /** A token that was made from an API key gets no note. */
-export function notedOf({ notBefore, expiresAt, epoch, texts }: Note, { issuer, key, kid }: Prover): Noted {
+export function notedOf(note: Note, { issuer, key, kid }: Prover): Noted {
+  const { notBefore, expiresAt, epoch, sessionMark, texts } = note;
   const sessionId = texts.pop() ?? null;
   const { revocations } = issuer;
-  const standing = { sessionId, epoch, isApiKey: false, key, kid, revocations, notBefore, expiresAt };
+  const standing = {
+    sessionId,
+    sessionMark,
+    epoch,
+    isApiKey: false,
+    key,
+    kid,
+    revocations,
+    notBefore,
+    expiresAt,
+  };
   return { isLocal: issuer.isOwn, standing, issuer: issuer.issuer, texts };
 }
 

@@ -4,7 +4,7 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { quote } from '../../platform/text/text.js';
 import { checkValidity } from './claims.js';
-import { digestOf, DigestTable } from './digest-table.js';
+import { DigestTable } from './digest-table.js';
 import { identityOf, seal, type Identity, type Verified } from './identity.js';
 import { invalidToken, payloadOf } from './jwt.js';
 import {
@@ -18,6 +18,7 @@ import {
 import { SignatureCheck } from './signature-check.js';
 import { keyRefusal, sessionRefusal } from './standing.js';
 import { MAX_CACHED, TokenCache } from './token-cache.js';
+import { digestOf } from './token-digest.js';
 
 // Room for 720,896 tokens, in 32 MB.
 const PROVEN_BUCKETS = 2 ** 15;

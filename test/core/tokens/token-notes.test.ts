@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { inspect } from 'node:util';
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
-import { digestOf, DigestTable } from '../../../dist/core/tokens/digest-table.js';
+import { DigestTable } from '../../../dist/core/tokens/digest-table.js';
 import { MAX_CACHED } from '../../../dist/core/tokens/token-cache.js';
+import { digestOf } from '../../../dist/core/tokens/token-digest.js';
 import { TokenNotes } from '../../../dist/core/tokens/token-notes.js';
 import { AuthService } from '../../../dist/index.js';
 import { createKey, tokenFor } from '../../support/api-keys.ts';
@@ -32,6 +33,7 @@ describe('the notes', () => {
     notBefore: -Infinity,
     expiresAt: NOW + MINUTE,
     epoch: 0,
+    sessionMark: 0,
     texts,
   });
 
@@ -42,6 +44,7 @@ describe('the notes', () => {
         notBefore: fc.oneof(fc.constant(-Infinity), fc.double({ noNaN: true })),
         expiresAt: fc.double({ min: NOW + 1, max: 8.64e15, noNaN: true }),
         epoch: fc.nat(999_999_999),
+        sessionMark: fc.integer(),
         texts: fc.array(
           fc.option(fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('', '\0', '\uFEFFa'))),
         ),
@@ -54,6 +57,32 @@ describe('the notes', () => {
     expect(notes.get(digestOf('another'))).toBeUndefined();
   });
 
+  test('go by every bit of the digest', () => {
+    const [notes, digest] = [new TokenNotes(1024), digestOf('a token')];
+    notes.add(digest, NOW, () => noteWith('ada'));
+    const flipped = Array.from({ length: 256 }, (_, bit) => {
+      const bytes = Buffer.from(digest, 'latin1');
+      bytes[bit >> 3] ^= 1 << (bit & 7);
+      return bytes.toString('latin1');
+    });
+    expect([digest, ...flipped].filter((one) => notes.get(one))).toEqual([digest]);
+  });
+
+  test("give a token's latest note, and how many lookups ago it came before", () => {
+    const notes = new TokenNotes(1024);
+    for (const text of ['old', 'new']) notes.add(digestOf('a'), NOW, () => noteWith(text));
+    for (const name of 'abc') notes.get(digestOf(name));
+    expect([notes.get(digestOf('a')).texts, notes.distance]).toEqual([['new'], 3]);
+  });
+
+  test('stop before their index is full, however much memory is left', () => {
+    const notes = new TokenNotes(2 ** 27);
+    const digests = Array.from({ length: 2 ** 18 + 1 }, (_, index) => digestOf(`${index}`));
+    digests.forEach((digest, epoch) => notes.add(digest, NOW, () => ({ ...noteWith(), epoch })));
+    const kept = digests.map((digest) => notes.get(digest)?.epoch).filter((epoch) => epoch !== undefined);
+    expect([kept.length, kept.every((epoch, index) => epoch === index)]).toEqual([196_608, true]);
+  });
+
   test('leave out a text that they could not give back', () => {
     const notes = new TokenNotes(1024);
     notes.add(digestOf('a'), NOW, () => noteWith('\ud83d', '\ude00'));
@@ -63,8 +92,8 @@ describe('the notes', () => {
   test.each([5 * MINUTE, -5 * MINUTE])('stop at their bound, and start anew %i ms later', (later) => {
     const [notes, names] = [new TokenNotes(1024), [...'abcde']];
     const kept = () => names.map((name) => notes.get(digestOf(name))?.texts[0]);
-    for (const name of names) notes.add(digestOf(name), NOW, () => noteWith(name.repeat(280)));
-    expect(kept()).toEqual([...[...'abc'].map((name) => name.repeat(280)), undefined, undefined]);
+    for (const name of names) notes.add(digestOf(name), NOW, () => noteWith(name.repeat(250)));
+    expect(kept()).toEqual([...[...'abc'].map((name) => name.repeat(250)), undefined, undefined]);
     notes.add(digestOf('e'), NOW + later, () => noteWith('new'));
     expect(kept()).toEqual([undefined, undefined, undefined, undefined, 'new']);
   });
@@ -88,13 +117,15 @@ describe('a token that comes back after a crowd', () => {
 
   /** From now on each token counts as one that came back after a crowd, which spares a test sending one each time. */
   function keepCrowded() {
-    const { get } = DigestTable.prototype;
-    const spy = jest.spyOn(DigestTable.prototype, 'get').mockImplementation(function (digest) {
-      const value = get.call(this, digest);
-      this.distance = MAX_CACHED;
-      return value;
-    });
-    cleanUp(() => spy.mockRestore());
+    for (const { prototype } of [DigestTable, TokenNotes]) {
+      const { get } = prototype;
+      prototype.get = function (digest) {
+        const value = get.call(this, digest);
+        this.distance = MAX_CACHED;
+        return value;
+      };
+      cleanUp(() => (prototype.get = get));
+    }
   }
 
   /** Makes the tokens' notes. Returns the first answers. */
