@@ -79,15 +79,37 @@ const CLAIMS = {
 
 /** It has room for about 160,000 usual tokens. */
 export const principalsNotebook = (): Notebook => ({
-  notes: new TokenNotes(24 * 2 ** 20),
+  notes: new TokenNotes(28 * 2 ** 20),
   textsOf: ({ principal: { id, username, roles } }) => [id, username, ...roles],
 });
 
+const BLANKS_AT_ONCE = 64;
+
+type Blank = Record<Exclude<keyof Principal, 'apiKey'> | typeof OWN_ROLES, unknown>;
+
+const blanks: Blank[] = [];
+
+function newBlank(): Blank {
+  const blank = { id: null, username: null, roles: null, sessionId: null, issuer: null };
+  Object.defineProperty(blank, 'claims', CLAIMS);
+  return Object.defineProperty(blank, OWN_ROLES, { value: null, writable: true }) as Blank;
+}
+
+/** Made many at a time: once a request, `defineProperty` is out of the processor's cache, and several times slower. */
+function nextBlank(): Blank {
+  const blank = blanks.pop();
+  if (blank) return blank;
+  while (blanks.length < BLANKS_AT_ONCE) blanks.push(newBlank());
+  return newBlank();
+}
+
 /** From that notebook. Most routes never look at the claims, so they are parsed when they are first read. */
 export function identityFromNote({ isLocal, standing, issuer, texts }: Noted, token: string): Identity {
-  const roles = Object.freeze(new LazyClaims(texts.slice(2), token));
-  const principal = { id: texts[0], username: texts[1], roles, sessionId: standing.sessionId, issuer };
-  Object.defineProperty(principal, 'claims', CLAIMS);
-  Object.defineProperty(principal, OWN_ROLES, { value: roles });
+  const principal = nextBlank();
+  principal.id = texts[0];
+  principal.username = texts[1];
+  principal.roles = principal[OWN_ROLES] = Object.freeze(new LazyClaims(texts.slice(2), token));
+  principal.sessionId = standing.sessionId;
+  principal.issuer = issuer;
   return { principal: Object.freeze(withStanding(principal as Principal, standing)), isLocal };
 }

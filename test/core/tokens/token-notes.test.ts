@@ -211,6 +211,19 @@ describe('a token that comes back after a crowd', () => {
     await eventually(() => expect(onEnd.mock.calls).toMatchObject([[{ code: 'token_revoked' }]]));
   });
 
+  test('shares no principal with any other', async () => {
+    const server = await crowded();
+    const auth = server.app.get(AuthService);
+    const names = Array.from({ length: 150 }, (_, index) => `user${index}`);
+    const tokens = names.map((sub) => partners({ sub, roles: [sub] }));
+    const verifyAll = () => Promise.all(tokens.map((token) => auth.verify(token)));
+    keepCrowded();
+    for (let use = 0; use < 2; use++) await verifyAll();
+    expect((await fromNotes(verifyAll)).map(({ id, roles, claims }) => [id, roles, claims.sub])).toEqual(
+      names.map((name) => [`partner#${name}`, [name], name]),
+    );
+  });
+
   test('is held to its times, its session, its roles and its key', async () => {
     const server = await crowded({ jwtAlgorithm: 'ES256' });
     const [me, leaver, promoted] = [await server.signUp(), await server.signUp(), await server.signUp()];
