@@ -15,6 +15,8 @@ import { megabytes, startServer, stopAll } from '../tools/processes.js';
 import { mint, seed } from '../tools/seed.js';
 
 const ACTIVE = 100_000;
+// Few, since each takes half a minute to warm up.
+const PROCESSES = 3;
 // Enough for every round to have tokens of its own.
 const UNSEEN = 300_000;
 
@@ -26,11 +28,11 @@ export async function run() {
   const hosts = [];
 
   const contenders = {
-    'guarded route': await several(async () => {
+    'guarded route': await several(PROCESSES, async () => {
       hosts.push(await startServer('servers/host.js', env));
       return (await throughput(`${hosts.at(-1).url}/guarded`, lines)).until(PASSES * ACTIVE);
     }),
-    '@Public route': await several(async () => (await openRoute(env, lines)).until(WARM_UP)),
+    '@Public route': await several(PROCESSES, async () => (await openRoute(env, lines)).until(WARM_UP)),
     'KeyObject recipe': await (await throughput(`${await recipeFor(signer)}/guarded`, lines)).until(WARM_UP),
   };
   const [guarded, open, plain] = Object.values(await meanRates(contenders, 30));

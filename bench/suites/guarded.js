@@ -5,6 +5,8 @@ import { compareVerify, hmacLines, openRoute, several, urlOf } from '../tools/pe
 import { startServer, stopAll } from '../tools/processes.js';
 import { seed } from '../tools/seed.js';
 
+const PROCESSES = 6;
+
 async function betterAuth(more) {
   const { url } = await startServer('servers/better-auth.js', await newEnvironment(more));
   const cookies = [];
@@ -37,8 +39,8 @@ export async function run() {
 
   const contenders = {
     'Nest without Latchkey': await throughput(`${await urlOf('servers/bare.js', env)}/open`, ours, open),
-    '@Public route': await several(() => openRoute(env, ours)),
-    'guarded route': await several(async () =>
+    '@Public route': await several(PROCESSES, () => openRoute(env, ours)),
+    'guarded route': await several(PROCESSES, async () =>
       throughput(`${await urlOf('servers/host.js', env)}/guarded`, ours),
     ),
     'guarded route, API keys': await throughput(

@@ -9,12 +9,10 @@ export const PASSES = 2;
 // Requests, until V8 has compiled what they run.
 export const WARM_UP = 20_000;
 
-const PROCESSES = 3;
-
-/** One contender out of several processes, since two of one build differ by up to a twentieth for as long as they run. */
-export async function several(prepare) {
+/** One contender out of several processes, since two of one build differ by up to a tenth for as long as they run. */
+export async function several(processes, prepare) {
   const rounds = [];
-  while (rounds.length < PROCESSES) rounds.push(await prepare());
+  while (rounds.length < processes) rounds.push(await prepare());
   return async () => {
     const rates = [];
     for (const round of rounds) rates.push(await round());
