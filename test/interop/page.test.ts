@@ -151,11 +151,13 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     await see(card, 'Keep these recovery codes');
     const recoveryCodes = await card.locator('li').allTextContents();
     expect(recoveryCodes).toHaveLength(10);
+    await expectAccessible(page);
 
     await click(page, 'Sign out');
     await signIn(page, username);
     await submit(page, { Code: codeAt(secret, 0) }, 'Continue');
     await see(page, 'wrong or was already used');
+    await expectAccessible(page);
     await submit(page, { Code: codeAt(secret, server.clock.now() + 30_000) }, 'Continue');
     await submit(card, { 'Current password': PASSWORD, Code: recoveryCodes[0] }, 'Turn off');
     await card.getByRole('button', { name: 'Set up' }).waitFor();
@@ -208,6 +210,7 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     await page.getByRole('link', { name: 'Security' }).click();
     await click(page, 'Link Acme');
     await seeHeading(page, 'Link Acme');
+    await expectAccessible(page);
     await submit(page, { 'Current password': PASSWORD }, 'Link Acme');
     await see(page, 'Acme is linked.');
     await click(page, 'Sign out');
