@@ -38,7 +38,8 @@ import { signInAs } from '../dist/testing.js';
 import { cleanUp, temporaryFolder } from './support/cleanup.ts';
 import { startHost } from './support/host.ts';
 import { apiAt, PASSWORD, send } from './support/http.ts';
-import { baseOptions, freePort, startServer } from './support/server.ts';
+import { freePort } from './support/ports.ts';
+import { baseOptions, startServer } from './support/server.ts';
 
 @Injectable()
 class Owners {

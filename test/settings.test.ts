@@ -4,8 +4,9 @@ import { formatForTerminal } from '../dist/server/log.js';
 import { readEnvironment, resolveSettings } from '../dist/settings.js';
 import { temporaryFile } from './support/cleanup.ts';
 import { AUTH_SECRET } from './support/database.ts';
+import { freePort } from './support/ports.ts';
 import { environment, latchkey, spawnServer } from './support/processes.ts';
-import { DAY, freePort, MINUTE, SECOND } from './support/server.ts';
+import { DAY, MINUTE, SECOND } from './support/server.ts';
 import { keyPair, SECRET } from './support/tokens.ts';
 
 const fromFile = (content, env = {}) => readEnvironment(env, temporaryFile('.env', content));
@@ -254,7 +255,7 @@ test('bad settings stop the start with one line each, and echo no secret', async
   expect(stdout + stderr).not.toContain('hunter2');
 });
 
-test('so do a wrong AUTH_SECRET, a database that is away, and sslmode on a server without TLS', async () => {
+test('so do a wrong AUTH_SECRET or HOST, a database that is away, and sslmode on a server without TLS', async () => {
   const env = await environment();
   await (await spawnServer(env)).kill();
   const failure = async (changes) => {
@@ -263,6 +264,7 @@ test('so do a wrong AUTH_SECRET, a database that is away, and sslmode on a serve
     return stderr;
   };
   expect(await failure({ AUTH_SECRET: SECRET })).toMatch(/^AUTH_SECRET is not the one[^\n]*\n$/);
+  expect(await failure({ HOST: '192.0.2.1' })).toBe('HOST is not an address of this machine\n');
   expect(await failure({ DATABASE_URL: `postgres://me:hunter2@127.0.0.1:${await freePort()}/app` })).toMatch(
     /^DATABASE_URL: cannot connect: connect ECONNREFUSED [\d.:]+\n$/,
   );

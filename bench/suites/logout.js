@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import WebSocket from 'ws';
-import { freePort } from '../../dist/platform/database/embedded/cluster.js';
+import { freePort } from '../../dist/platform/runtime/ports.js';
 import { newEnvironment, sql } from '../tools/database.js';
 import { atMost, percentile, show } from '../tools/figures.js';
 import { CLONE } from '../tools/installed.js';

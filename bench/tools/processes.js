@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { freePort } from '../../dist/platform/database/embedded/cluster.js';
+import { freePort } from '../../dist/platform/runtime/ports.js';
 import { scratch } from './database.js';
 import { asInstalled, CLONE } from './installed.js';
 

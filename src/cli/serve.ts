@@ -1,11 +1,11 @@
 import type { Server } from 'node:http';
 import type { INestApplication } from '@nestjs/common';
 import { RouteTable } from '../core/routing/route-table.js';
-import { freePort } from '../platform/database/embedded/cluster.js';
 import { describe, systemCode } from '../platform/errors/describe.js';
 import { SetupError } from '../platform/errors/setup-error.js';
 import { useProxyVariables } from '../platform/http/outbound-proxy.js';
 import { SECOND } from '../platform/runtime/clock.js';
+import { type ReservedPort,reservePort } from '../platform/runtime/ports.js';
 import { createLog } from '../server/log.js';
 import { createServer } from '../server/server.js';
 import { readEnvironment, resolveSettings } from '../settings.js';
@@ -15,13 +15,15 @@ const DRAIN_TIME = 8 * SECOND;
 export async function serve(): Promise<void> {
   const options = { page: true, ...readEnvironment(process.env) };
   useProxyVariables();
-  // The default issuer has the port in it, so a free one is chosen before the module is built.
-  if (resolveSettings(options).port === 0) options.port = await freePort();
+  const reserved = await reserveIfAnyPort(resolveSettings(options));
+  if (reserved) options.port = reserved.port;
   const { port, host, logLevel, databaseUrl, dataDir, page, docs } = resolveSettings(options);
   const log = createLog(logLevel, process.stdout.isTTY, !process.env.NO_COLOR);
 
   const app = await createServer(options, log);
   try {
+    await app.init();
+    await reserved?.release();
     await app.listen(port, host);
   } catch (error) {
     await app.close();
@@ -37,6 +39,22 @@ export async function serve(): Promise<void> {
     docs: docs ? app.get(RouteTable).urlOf('docs') : undefined,
   };
   log.info({ host, port, ...urls }, 'Latchkey is ready');
+}
+
+/** The default issuer has the port in it, so `PORT=0` has to be settled before the module is built. */
+async function reserveIfAnyPort({
+  port,
+  host,
+}: {
+  port: number;
+  host: string;
+}): Promise<ReservedPort | undefined> {
+  if (port !== 0) return undefined;
+  try {
+    return await reservePort(host);
+  } catch (error) {
+    throw explainListenError(error, port);
+  }
 }
 
 function explainListenError(error: unknown, port: number): unknown {

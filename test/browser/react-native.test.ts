@@ -3,8 +3,9 @@ import { getRandomValues } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { PASSWORD } from '../support/http.ts';
 import { CLIENT, startProvider } from '../support/oidc-provider.ts';
+import { freePort } from '../support/ports.ts';
 import { recipeWith, runModule } from '../support/recipes.ts';
-import { freePort, MINUTE, startServer } from '../support/server.ts';
+import { MINUTE, startServer } from '../support/server.ts';
 import { gate } from '../support/wait.ts';
 
 let server, provider;

@@ -2,7 +2,8 @@ import { readSession } from '../../dist/browser/client/index.js';
 import { Database } from '../../dist/platform/database/database.js';
 import { createKey } from '../support/api-keys.ts';
 import { PASSWORD, standIn } from '../support/http.ts';
-import { freePort, HOUR, MINUTE, startServer } from '../support/server.ts';
+import { freePort } from '../support/ports.ts';
+import { HOUR, MINUTE, startServer } from '../support/server.ts';
 import { inParallel } from '../support/wait.ts';
 
 const NOBODY = { principal: null, accessToken: null, setCookies: [] };

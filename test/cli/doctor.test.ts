@@ -5,8 +5,9 @@ import { cleanUp, temporaryFolder } from '../support/cleanup.ts';
 import { AUTH_SECRET, createDatabase, dump, query } from '../support/database.ts';
 import { FEED_KEY } from '../support/follower.ts';
 import { standIn } from '../support/http.ts';
+import { freePort } from '../support/ports.ts';
 import { clockAheadBy, environment, environmentOf, latchkey } from '../support/processes.ts';
-import { freePort, MINUTE, startServer } from '../support/server.ts';
+import { MINUTE, startServer } from '../support/server.ts';
 import { SECRET } from '../support/tokens.ts';
 
 const OTHER_SECRET = `${AUTH_SECRET}, but another`;

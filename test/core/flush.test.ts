@@ -7,7 +7,8 @@ import { sentMail } from '../../dist/testing.js';
 import { newAddress } from '../support/accounts.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { startMailbox } from '../support/mailbox.ts';
-import { freePort, MINUTE, startServer } from '../support/server.ts';
+import { freePort } from '../support/ports.ts';
+import { MINUTE, startServer } from '../support/server.ts';
 import { inParallel } from '../support/wait.ts';
 
 describe('flush', () => {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createDatabase, query } from '../support/database.ts';
-import { environment, latchkey } from '../support/processes.ts';
+import { listen } from '../support/http.ts';
+import { ANY_PORT, environment, latchkey, launch, printed, ROOT, serverIn } from '../support/processes.ts';
 import { eventually } from '../support/wait.ts';
 import { startReplica } from './support/deployment.ts';
 import { startLink } from './support/link.ts';
@@ -36,6 +37,28 @@ test('the start waits for a database that takes 15 s to wake, if connect_timeout
   expect(withoutTls).toBe('200');
   expect(byVariable).toBe('200');
   expect(byDefault).toContain('cannot connect');
+});
+
+test('with PORT=0, no other program can take the chosen port while the start waits for the database', async () => {
+  const direct = new URL(await createDatabase());
+  let isWaiting = false;
+  const link = await startLink(() => {
+    isWaiting = true;
+    return Number(direct.port);
+  });
+  link.cut();
+  const DATABASE_URL = direct.href.replace(`:${direct.port}/`, `:${link.port}/`);
+  const env = await environment({ ...ANY_PORT, DATABASE_URL, PGCONNECT_TIMEOUT: '60' });
+  const args = ['--import', `${ROOT}test/faults/support/print-ports.js`, `${ROOT}dist/main.js`];
+  const starting = launch(process.execPath, args, { env });
+  const [, port] = await printed(starting, /Listening on (\d+)\n/);
+  await eventually(() => expect(isWaiting).toBe(true));
+
+  await expect(listen(() => {}, Number(port))).rejects.toThrow('EADDRINUSE');
+  link.resume();
+  const server = await serverIn(starting);
+  expect(server.url).toBe(`http://127.0.0.1:${port}`);
+  expect((await server.get('/health')).outcome).toBe('200');
 });
 
 test('the start waits for each of its connections, while a request gives up on a new one after 3 s', async () => {

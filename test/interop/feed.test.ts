@@ -1,9 +1,10 @@
 import { examplesIn } from '../support/docs.ts';
 import { FEED_KEY, startFollower } from '../support/follower.ts';
 import { apiAt } from '../support/http.ts';
+import { freePort } from '../support/ports.ts';
 import { launch, printed } from '../support/processes.ts';
 import { startNginx } from '../support/programs.ts';
-import { freePort, startServer } from '../support/server.ts';
+import { startServer } from '../support/server.ts';
 import { eventually, inParallel } from '../support/wait.ts';
 
 const SERVICE = `

@@ -12,8 +12,9 @@ import {
 import { examplesIn } from '../support/docs.ts';
 import { PASSWORD, standIn } from '../support/http.ts';
 import { CLIENT, startProvider } from '../support/oidc-provider.ts';
+import { freePort } from '../support/ports.ts';
 import { ROOT } from '../support/processes.ts';
-import { freePort, logs, MINUTE, startServer } from '../support/server.ts';
+import { logs, MINUTE, startServer } from '../support/server.ts';
 import { gate } from '../support/wait.ts';
 
 let browser, server, frontend, otherSite, script;

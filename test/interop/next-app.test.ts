@@ -8,9 +8,10 @@ import { query } from '../support/database.ts';
 import { examplesIn, readProjectFile } from '../support/docs.ts';
 import { apiAt } from '../support/http.ts';
 import { INSTALL_TIME, projectWith } from '../support/packing.ts';
+import { freePort } from '../support/ports.ts';
 import { environment, launch, ROOT } from '../support/processes.ts';
 import { mustRun } from '../support/programs.ts';
-import { freePort, MINUTE } from '../support/server.ts';
+import { MINUTE } from '../support/server.ts';
 import { eventually } from '../support/wait.ts';
 
 const { version } = JSON.parse(readProjectFile('package.json'));

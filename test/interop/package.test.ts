@@ -13,9 +13,9 @@ import { examplesIn, readProjectFile } from '../support/docs.ts';
 import { FEED_KEY as REVOCATION_FEED_KEY } from '../support/follower.ts';
 import { apiAt, PASSWORD, standIn } from '../support/http.ts';
 import { INSTALL_TIME, installNode24, pack, projectWith } from '../support/packing.ts';
+import { freePort } from '../support/ports.ts';
 import { ANY_PORT, environment, latchkey, launch, printed, ROOT, serverIn } from '../support/processes.ts';
 import { mustRun, npmEnvironment } from '../support/programs.ts';
-import { freePort } from '../support/server.ts';
 import { eventually } from '../support/wait.ts';
 
 jest.setTimeout(INSTALL_TIME);

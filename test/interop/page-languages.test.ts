@@ -16,8 +16,9 @@ import { temporaryFile, temporaryFolder } from '../support/cleanup.ts';
 import { PASSWORD, standIn } from '../support/http.ts';
 import { startMailbox } from '../support/mailbox.ts';
 import { CLIENT } from '../support/oidc-provider.ts';
+import { freePort } from '../support/ports.ts';
 import { ROOT } from '../support/processes.ts';
-import { freePort, startServer } from '../support/server.ts';
+import { startServer } from '../support/server.ts';
 import { codeAt } from '../support/totp.ts';
 
 const svg = (more = '') =>

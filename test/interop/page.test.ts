@@ -14,7 +14,8 @@ import {
 import { PASSWORD, standIn } from '../support/http.ts';
 import { startMailbox } from '../support/mailbox.ts';
 import { CLIENT, startProvider } from '../support/oidc-provider.ts';
-import { freePort, MINUTE, startServer } from '../support/server.ts';
+import { freePort } from '../support/ports.ts';
+import { MINUTE, startServer } from '../support/server.ts';
 import { codeAt, enableTotp } from '../support/totp.ts';
 
 const NEW_PASSWORD = 'a longer and newer phrase';

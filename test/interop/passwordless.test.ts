@@ -15,8 +15,9 @@ import {
 import { examplesIn } from '../support/docs.ts';
 import { PASSWORD, standIn } from '../support/http.ts';
 import { startMailbox } from '../support/mailbox.ts';
+import { freePort } from '../support/ports.ts';
 import { ROOT } from '../support/processes.ts';
-import { freePort, MINUTE, startServer } from '../support/server.ts';
+import { MINUTE, startServer } from '../support/server.ts';
 import { enableTotp } from '../support/totp.ts';
 import { eventually } from '../support/wait.ts';
 

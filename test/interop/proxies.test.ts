@@ -5,9 +5,10 @@ import { temporaryFile, temporaryFolder } from '../support/cleanup.ts';
 import { connect, createDatabase, query, waitingForLocks } from '../support/database.ts';
 import { examplesIn, readProjectFile } from '../support/docs.ts';
 import { apiAt, from, PASSWORD, send, standIn, tally } from '../support/http.ts';
+import { freePort } from '../support/ports.ts';
 import { environment, latchkey, launch, ROOT, spawnServer } from '../support/processes.ts';
 import { onPath, startCaddy, startNginx } from '../support/programs.ts';
-import { DAY, freePort, MINUTE, startServer } from '../support/server.ts';
+import { DAY, MINUTE, startServer } from '../support/server.ts';
 import { eventually, inParallel } from '../support/wait.ts';
 
 const hostOf = ({ url }) => new URL(url).host;

@@ -3,9 +3,9 @@ import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Target } from '../../dist/platform/database/target.js';
 import { cleanUp, temporaryFolder } from '../support/cleanup.ts';
+import { freePort } from '../support/ports.ts';
 import { environment, latchkey, run, spawnServer } from '../support/processes.ts';
 import { mustRun } from '../support/programs.ts';
-import { freePort } from '../support/server.ts';
 
 const BIN = `/usr/lib/postgresql/${readdirSync('/usr/lib/postgresql').at(-1)}/bin`;
 const WHO = "SELECT current_user || ' ' || (SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()) AS who";

@@ -1,7 +1,7 @@
 import { apiAt, PASSWORD, send, tally } from '../support/http.ts';
+import { freePort } from '../support/ports.ts';
 import { environment, launch, printed, ROOT } from '../support/processes.ts';
 import { mustRun } from '../support/programs.ts';
-import { freePort } from '../support/server.ts';
 import { eventually, inParallel } from '../support/wait.ts';
 
 let api;

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import PostalMime from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
 import { cleanUp } from './cleanup.ts';
-import { freePort } from './server.ts';
+import { freePort } from './ports.ts';
 import { eventually } from './wait.ts';
 
 /** A real SMTP server. */

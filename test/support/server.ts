@@ -2,7 +2,6 @@ import { Agent } from 'node:http';
 import pg from 'pg';
 import { pino } from 'pino';
 import { UsersService } from '../../dist/index.js';
-import { freePort } from '../../dist/platform/database/embedded/cluster.js';
 import { Sweeper } from '../../dist/platform/database/sweeper.js';
 import { Clock } from '../../dist/platform/runtime/clock.js';
 import { createServer } from '../../dist/server/server.js';
@@ -10,9 +9,9 @@ import { cleanUp } from './cleanup.ts';
 import { AUTH_SECRET, createDatabase, query } from './database.ts';
 import { apiAt, documentChecks } from './http.ts';
 import { documentCheckFor } from './openapi.ts';
+import { freePort } from './ports.ts';
 
 export { DAY, HOUR, MINUTE, SECOND } from '../../dist/platform/runtime/clock.js';
-export { freePort };
 
 /** What the servers of this test file have logged. */
 export const logs = [];

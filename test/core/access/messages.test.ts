@@ -14,7 +14,8 @@ import { firstValueFrom } from 'rxjs';
 import { AuthModule, CurrentUser, JwtAuthGuard, Public, Roles } from '../../../dist/index.js';
 import { cleanUp } from '../../support/cleanup.ts';
 import { startHost } from '../../support/host.ts';
-import { baseOptions, freePort } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { baseOptions } from '../../support/server.ts';
 import { eventually } from '../../support/wait.ts';
 
 const heard = [];

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { PASSWORD, standIn } from '../../support/http.ts';
 import { providerKey, startProvider } from '../../support/oidc-provider.ts';
-import { freePort, logs, MINUTE, reasonFor, SECOND, startServer } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { logs, MINUTE, reasonFor, SECOND, startServer } from '../../support/server.ts';
 import { claimsOf, inSeconds, keyPair, SECRET, sign, signAnything } from '../../support/tokens.ts';
 import { eventually, inParallel } from '../../support/wait.ts';
 

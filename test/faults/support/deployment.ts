@@ -1,5 +1,6 @@
 import { FEED_KEY, startFollower } from '../../support/follower.ts';
-import { ANY_PORT, environment, launch, ROOT, serverIn } from '../../support/processes.ts';
+import { freePort } from '../../support/ports.ts';
+import { environment, launch, ROOT, serverIn } from '../../support/processes.ts';
 import { eventually } from '../../support/wait.ts';
 import { startLink } from './link.ts';
 
@@ -8,7 +9,8 @@ export const STALENESS = 2000;
 /** With `BASELINE` set to a built clone of another release, the faults strike that one. */
 export async function startReplica(DATABASE_URL, more = {}) {
   const env = await environment({
-    ...ANY_PORT,
+    HOST: '127.0.0.1',
+    PORT: await freePort(),
     DATABASE_URL,
     JWT_ALGORITHM: 'ES256',
     RATE_LIMITS: 'off',

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { cleanUp } from '../../support/cleanup.ts';
+import { freePort } from '../../support/ports.ts';
 
 /**
  * A TCP relay. `targetOf` is asked for each new connection, as a host name is, so open connections stay where they are.
@@ -27,7 +28,7 @@ export async function startLink(targetOf, { connectDelay = 0 } = {}) {
       client.pause();
       setTimeout(() => client.resume(), connectDelay);
     }
-  }).listen(0, '127.0.0.1');
+  }).listen(await freePort(), '127.0.0.1');
   await once(server, 'listening');
   const reset = () => sockets.forEach((socket) => socket.destroy());
   cleanUp(() => {

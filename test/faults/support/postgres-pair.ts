@@ -1,31 +1,14 @@
-import { once } from 'node:events';
 import { appendFileSync, chmodSync, readdirSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { cleanUp, temporaryFolder } from '../../support/cleanup.ts';
 import { query } from '../../support/database.ts';
+import { freePort } from '../../support/ports.ts';
 import { run } from '../../support/processes.ts';
 import { eventually } from '../../support/wait.ts';
 import { startLink } from './link.ts';
 
 const BIN = `/usr/lib/postgresql/${readdirSync('/usr/lib/postgresql').at(-1)}/bin`;
 export const AS_NOBODY = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
-
-let nextPort = 20_000 + 1000 * Number(process.env.JEST_WORKER_ID);
-
-/** A node's port is unbound while it is down, so it lies below those that the system gives to other sockets. */
-async function unusedPort() {
-  const port = nextPort++;
-  const server = createServer().listen(port, '127.0.0.1');
-  try {
-    await once(server, 'listening');
-  } catch (error) {
-    if (error.code !== 'EADDRINUSE') throw error;
-    return unusedPort();
-  }
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Debian's PostgreSQL, as a primary with a streaming standby. Latchkey connects as an ordinary role. */
 export async function startPostgresPair({ isSynchronous }) {
@@ -47,7 +30,7 @@ export async function startPostgresPair({ isSynchronous }) {
       await this.sql('SELECT pg_reload_conf()');
     },
   });
-  const nodes = [nodeOf('a', await unusedPort()), nodeOf('b', await unusedPort())];
+  const nodes = [nodeOf('a', await freePort()), nodeOf('b', await freePort())];
   for (const node of nodes) cleanUp(() => node.stop('immediate').catch(() => {}));
 
   const pair = {

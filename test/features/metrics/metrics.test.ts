@@ -1,5 +1,6 @@
 import { send } from '../../support/http.ts';
-import { freePort, startServer } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { startServer } from '../../support/server.ts';
 
 test('counts logins, refusals and what is queued, on its own port alone', async () => {
   const metricsPort = await freePort();

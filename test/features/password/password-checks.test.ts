@@ -3,7 +3,8 @@ import { jest } from '@jest/globals';
 import { resolveSettings } from '../../../dist/settings.js';
 import { newAddress, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { PASSWORD, standIn } from '../../support/http.ts';
-import { freePort, logs, startServer } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { logs, startServer } from '../../support/server.ts';
 
 const sha1 = (text) => createHash('sha1').update(text).digest('hex').toUpperCase();
 const [LEAKED, PADDING] = ['a phrase that has leaked', 'a phrase in the padding'];

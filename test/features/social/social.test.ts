@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { lifetimesIn, PASSWORD, tally } from '../../support/http.ts';
 import { CLIENT, startProvider } from '../../support/oidc-provider.ts';
-import { freePort, MINUTE, startServer, testClock } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { MINUTE, startServer, testClock } from '../../support/server.ts';
 import { claimsOf } from '../../support/tokens.ts';
 import { enableTotp } from '../../support/totp.ts';
 import { eventually, gate, inParallel } from '../../support/wait.ts';

@@ -8,7 +8,8 @@ import { AuthError, AuthModule, UsersService } from '../../../dist/index.js';
 import { cleanUp } from '../../support/cleanup.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { PASSWORD, send } from '../../support/http.ts';
-import { baseOptions, freePort, startServer } from '../../support/server.ts';
+import { freePort } from '../../support/ports.ts';
+import { baseOptions, startServer } from '../../support/server.ts';
 
 test("the host's type parsers apply to its hooks, and not to us", async () => {
   const options = await baseOptions();

@@ -8,11 +8,11 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe } from '../../errors/describe.js';
 import { SetupError } from '../../errors/setup-error.js';
+import { freePort } from '../../runtime/ports.js';
 import { locateBinaries, runProgram, unprivilegedAccount } from './binaries.js';
 import { ensurePrivateFolder, ensureRandomFile, readIfPresent } from './private-files.js';
 import { isPostgres } from './processes.js';
@@ -24,14 +24,6 @@ const START_ATTEMPTS = 3;
 // Failed statements stay out of the log, since their parameters hold password hashes.
 const SERVER_OPTIONS =
   '-c listen_addresses=127.0.0.1 -c unix_socket_directories= -c log_min_error_statement=panic -c log_error_verbosity=terse -c log_checkpoints=off';
-
-export async function freePort(host = '127.0.0.1', wanted = 0): Promise<number> {
-  const server = createServer();
-  await new Promise<void>((resolve, reject) => server.once('error', reject).listen(wanted, host, resolve));
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 /** The PostgreSQL cluster in a data folder. The caller holds the folder's lock. */
 export class Cluster {
