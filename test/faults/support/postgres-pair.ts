@@ -1,4 +1,4 @@
-import { appendFileSync, chmodSync, readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, chmodSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { cleanUp, temporaryFolder } from '../../support/cleanup.ts';
 import { query } from '../../support/database.ts';
@@ -22,7 +22,10 @@ export async function startPostgresPair({ isSynchronous }) {
     name,
     port,
     sql: (text) => query(`postgresql://postgres@127.0.0.1:${port}/postgres`, text),
-    start: () => tool('pg_ctl', 'start', '-w', '-D', name, '-l', `${name}.log`, '-o', `-p ${port}`),
+    start: () =>
+      tool('pg_ctl', 'start', '-w', '-D', name, '-l', `${name}.log`, '-o', `-p ${port}`).catch((error) => {
+        throw new Error(error.message + readFileSync(join(folder, `${name}.log`), 'utf8').slice(-1000));
+      }),
     stop: (mode) => tool('pg_ctl', 'stop', '-w', '-D', name, '-m', mode),
     promote: () => tool('pg_ctl', 'promote', '-w', '-D', name),
     async set(setting, value) {
