@@ -30,6 +30,8 @@ export default {
   // oidc-provider warns at length that it is set up for tests.
   silent: true,
   workerIdleMemoryLimit: '1GB',
+  // Freeing a worker's heap can take longer than the default of 500 ms. The environment catches what a test leaves open.
+  workerGracefulExitTimeout: 10_000,
   projects: [
     {
       ...shared,

@@ -10,15 +10,22 @@ const ajv = new Ajv({
   code: { optimize: false },
 });
 const validators = new Map();
+const validatorsOfSchema = new WeakMap();
 
-/** With `isResponse`, a member that the document does not name is a problem too. */
-function problemsWith(value, schema, document, isResponse = false) {
+/** Servers with the same settings have the same schemas, and so share the compiled validators. */
+function compile(schema, document, isResponse) {
   const text = JSON.stringify(schema, (_, node) => {
     const resolved = node?.$ref ? document.components.schemas[node.$ref.split('/').at(-1)] : node;
     return isResponse && resolved?.properties ? { additionalProperties: false, ...resolved } : resolved;
   });
   if (!validators.has(text)) validators.set(text, ajv.compile(JSON.parse(text)));
-  const validate = validators.get(text);
+  return validators.get(text);
+}
+
+/** With `isResponse`, a member that the document does not name is a problem too. */
+function problemsWith(value, schema, document, isResponse = false) {
+  if (!validatorsOfSchema.has(schema)) validatorsOfSchema.set(schema, compile(schema, document, isResponse));
+  const validate = validatorsOfSchema.get(schema);
   return validate(value)
     ? []
     : validate.errors.map(
@@ -28,8 +35,8 @@ function problemsWith(value, schema, document, isResponse = false) {
 
 function findOperation({ paths }, method, path) {
   const matches = (template) => new RegExp(`^${template.replace(/\{\w+\}/g, '[^/]+')}$`).test(path);
-  const templates = [path, ...Object.keys(paths).filter(matches)];
-  return templates.map((template) => paths[template]?.[method.toLowerCase()]).find(Boolean);
+  const operationAt = (template) => paths[template]?.[method.toLowerCase()];
+  return operationAt(path) ?? Object.keys(paths).filter(matches).map(operationAt).find(Boolean);
 }
 
 function requestProblems({ requestBody }, body, document) {

@@ -90,9 +90,11 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
 
   let server, host;
   const prepare = (app) => kind === 'ws' && app.useWebSocketAdapter(new WsAdapter(app));
+  beforeAll(async () => {
+    server = await startServer({ apiKeys: true });
+  });
   beforeEach(async () => {
     greeted.length = 0;
-    server = await startServer({ apiKeys: true });
     host = await startHostBeside(server, { providers: [Chat, Staff, Lobby, Mixed] }, { prepare });
   });
   const open = (name, me?, headers?) => clients[kind](`${host.origin}/${name}`, me?.token, headers);
