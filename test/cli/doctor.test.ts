@@ -6,7 +6,7 @@ import { AUTH_SECRET, createDatabase, dump, query } from '../support/database.ts
 import { FEED_KEY } from '../support/follower.ts';
 import { standIn } from '../support/http.ts';
 import { freePort } from '../support/ports.ts';
-import { clockAheadBy, environment, environmentOf, latchkey } from '../support/processes.ts';
+import { ANY_PORT, clockAheadBy, environment, environmentOf, latchkey } from '../support/processes.ts';
 import { MINUTE, startServer } from '../support/server.ts';
 import { SECRET } from '../support/tokens.ts';
 
@@ -67,6 +67,20 @@ test('each bad setting is a fault', async () => {
     'fault PORT',
     'fault BCRYPT_COST',
   ]);
+});
+
+test.each([
+  ['DISABLED_ROUTES', 'GET /helth', 'totp,GET /health,DELETE /auth/sessions/:id'],
+  ['DISABLED_NOTICES', 'passkeyAded', 'lockedDown,passkeyAdded'],
+])('a name in %s that would stop the start is a fault, in the same words', async (name, wrong, right) => {
+  const [refused, accepted, start] = await Promise.all([
+    doctor({ ...env, [name]: wrong }),
+    doctor({ ...env, [name]: right }),
+    latchkey(['serve'], { ...env, ...ANY_PORT, [name]: wrong }),
+  ]);
+  expect([refused.code, accepted.code, start.code]).toEqual([1, 0, 1]);
+  expect(refused.settings.message).toContain(`"${wrong}"`);
+  expect(refused.settings.message).toBe(start.stderr.trim());
 });
 
 test('a database that cannot be reached is a fault, and its password is not shown', async () => {

@@ -9,6 +9,7 @@ import { readEnvironment, resolveSettings } from '../../settings.js';
 import { output, table } from '../output.js';
 import { type Check, fault, type Finding, ok, warning } from './check.js';
 import { checkDatabase } from './database-checks.js';
+import { assertKnownNames } from './known-names.js';
 import { checkIssuers, checkMail } from './service-checks.js';
 
 /** Checks a deployment, and changes nothing. */
@@ -30,6 +31,7 @@ async function runChecks(): Promise<Check[]> {
   try {
     settings = resolveSettings(readEnvironment(process.env));
     await new LocalesService(settings, new Lifecycle()).load();
+    assertKnownNames(settings);
     useProxyVariables();
   } catch (error) {
     if (!(error instanceof SetupError)) throw error;

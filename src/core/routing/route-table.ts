@@ -56,13 +56,7 @@ export class RouteTable {
     const groups = [...ROUTE_GROUPS, 'page'];
     this.switchedOn.sort((a, b) => groups.indexOf(a.group) - groups.indexOf(b.group));
     lifecycle.onStart(() => {
-      const unknown = settings.disabledRoutes.find(
-        (name) => name.includes('/') && !declared.some((route) => isNamed(route, name)),
-      );
-      if (unknown)
-        throw new SetupError(
-          `DISABLED_ROUTES (disabledRoutes) names "${unknown}", which is no route of ours; leave any prefix out`,
-        );
+      assertKnownRoutes(settings.disabledRoutes, declared);
     });
   }
 
@@ -151,6 +145,16 @@ export class RouteTable {
     const shape = shapeOf(joinPath(this.settings.routePrefix, path));
     return ofHost.find((other) => other.shape === shape && [method, 'ALL'].includes(other.method));
   }
+}
+
+export function assertKnownRoutes(disabledRoutes: readonly string[], declared: RouteInfo[]): void {
+  const unknown = disabledRoutes.find(
+    (name) => name.includes('/') && !declared.some((route) => isNamed(route, name)),
+  );
+  if (unknown)
+    throw new SetupError(
+      `DISABLED_ROUTES (disabledRoutes) names "${unknown}", which is no route of ours; leave any prefix out`,
+    );
 }
 
 function isNamed({ method, path }: RouteInfo, name: string): boolean {

@@ -17,6 +17,21 @@ const LOCKED_DOWN = 'lockedDown';
 const TWO_FACTOR_FAILED = 'twoFactorFailed';
 const WRONG_CODES_TO_TELL = 5;
 
+export function assertKnownNotices(settings: SignInSettings, methods: readonly { kind: string }[]): void {
+  const known = [
+    LOCKED_DOWN,
+    TWO_FACTOR_FAILED,
+    ...methods.flatMap(({ kind }) => EVENTS.map((event) => kind + event)),
+  ];
+  const unknown = [...settings.disabledNotices, ...Object.keys(settings.mailNotices ?? {})].find(
+    (name) => !known.includes(name),
+  );
+  if (unknown)
+    throw new SetupError(
+      `DISABLED_NOTICES or mailNotices names "${unknown}"; known are ${known.toSorted().join(', ')}`,
+    );
+}
+
 /** Tells the owner by mail when the account's sign-in methods or its address change. */
 @Injectable()
 export class SecurityNoticesService {
@@ -35,18 +50,7 @@ export class SecurityNoticesService {
       if (hasMoved) await mail.tellOldAddress(transaction, before, after, actor);
     });
     lifecycle.onStart(() => {
-      const known = [
-        LOCKED_DOWN,
-        TWO_FACTOR_FAILED,
-        ...signInMethods.all.flatMap(({ kind }) => EVENTS.map((event) => kind + event)),
-      ];
-      const unknown = [...settings.disabledNotices, ...Object.keys(settings.mailNotices ?? {})].find(
-        (name) => !known.includes(name),
-      );
-      if (unknown)
-        throw new SetupError(
-          `DISABLED_NOTICES or mailNotices names "${unknown}"; known are ${known.join(', ')}`,
-        );
+      assertKnownNotices(settings, signInMethods.all);
     });
   }
 

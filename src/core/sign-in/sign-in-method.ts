@@ -38,6 +38,7 @@ export interface Removal {
  * cover it.
  */
 export interface SignInMethod {
+  /** The class has it as a static too, for `latchkey doctor`, which makes no instance. */
   readonly kind: string;
   /** A first factor says who signs in, a second is required after it, and `both` is enough alone. */
   readonly factor: 'first' | 'second' | 'both';

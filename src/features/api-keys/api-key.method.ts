@@ -19,7 +19,8 @@ const TAKEN_FROM_OWNER = ['username', 'roles', 'claims', 'disabled'] as const;
 
 @Injectable()
 export class ApiKeyMethod implements SignInMethod {
-  readonly kind = 'apiKey';
+  static readonly kind = 'apiKey';
+  readonly kind = ApiKeyMethod.kind;
   readonly factor = 'first';
   readonly amr = API_KEY_AMR;
   readonly forPrograms = this;

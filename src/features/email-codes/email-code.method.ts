@@ -9,7 +9,8 @@ import { EmailCodeSettings } from './email-code-settings.js';
 /** A mailed code as a sign-in method. Every account with an address has it while codes are on. */
 @Injectable()
 export class EmailCodeMethod implements SignInMethod {
-  readonly kind = 'emailCode';
+  static readonly kind = 'emailCode';
+  readonly kind = EmailCodeMethod.kind;
   readonly factor = 'first';
   readonly amr = 'email';
 

@@ -13,7 +13,8 @@ import { passkeyIdOf, PasskeysRepository } from './passkeys.repository.js';
 
 @Injectable()
 export class PasskeyMethod implements SignInMethod {
-  readonly kind = 'passkey';
+  static readonly kind = 'passkey';
+  readonly kind = PasskeyMethod.kind;
   readonly factor = 'both';
   // Proof of possession: without attestation, nobody knows whether the key is in hardware.
   readonly amr = 'pop';

@@ -12,7 +12,8 @@ import { PasswordCheckService } from './password-check.service.js';
 
 @Injectable()
 export class PasswordMethod implements SignInMethod {
-  readonly kind = 'password';
+  static readonly kind = 'password';
+  readonly kind = PasswordMethod.kind;
   readonly factor = 'first';
   readonly amr = 'pwd';
   readonly isReplacedByReset = true;

@@ -13,7 +13,8 @@ import { SocialSettings } from './social-settings.js';
 
 @Injectable()
 export class ProviderMethod implements SignInMethod {
-  readonly kind = 'provider';
+  static readonly kind = 'provider';
+  readonly kind = ProviderMethod.kind;
   readonly factor = 'first';
   readonly amr = 'fed';
 

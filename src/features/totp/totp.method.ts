@@ -14,7 +14,8 @@ import { TotpService } from './totp.service.js';
 
 @Injectable()
 export class TotpMethod implements SignInMethod {
-  readonly kind = 'totp';
+  static readonly kind = 'totp';
+  readonly kind = TotpMethod.kind;
   readonly factor = 'second';
   readonly amr = 'otp';
 
