@@ -38,7 +38,13 @@ export async function startDeployment(postgres, more = {}) {
 
 export function untilHealthy(...replicas) {
   return eventually(async () => {
-    for (const replica of replicas) expect((await replica.get('/health')).outcome).toBe('200');
+    for (const replica of replicas) {
+      if (replica.hasEnded)
+        throw new Error(
+          `A replica exited with ${replica.code}: ${replica.stderr}${replica.stdout.slice(-3000)}`,
+        );
+      expect((await replica.get('/health')).outcome).toBe('200');
+    }
   });
 }
 
