@@ -1,11 +1,12 @@
 import type { Server } from 'node:http';
 import type { INestApplication } from '@nestjs/common';
 import { RouteTable } from '../core/routing/route-table.js';
+import type { Settings } from '../core/settings.js';
 import { describe, systemCode } from '../platform/errors/describe.js';
 import { SetupError } from '../platform/errors/setup-error.js';
 import { useProxyVariables } from '../platform/http/outbound-proxy.js';
 import { SECOND } from '../platform/runtime/clock.js';
-import { type ReservedPort,reservePort } from '../platform/runtime/ports.js';
+import { type ReservedPort, reservePort } from '../platform/runtime/ports.js';
 import { createLog } from '../server/log.js';
 import { createServer } from '../server/server.js';
 import { readEnvironment, resolveSettings } from '../settings.js';
@@ -42,13 +43,7 @@ export async function serve(): Promise<void> {
 }
 
 /** The default issuer has the port in it, so `PORT=0` has to be settled before the module is built. */
-async function reserveIfAnyPort({
-  port,
-  host,
-}: {
-  port: number;
-  host: string;
-}): Promise<ReservedPort | undefined> {
+async function reserveIfAnyPort({ port, host }: Settings): Promise<ReservedPort | undefined> {
   if (port !== 0) return undefined;
   try {
     return await reservePort(host);
