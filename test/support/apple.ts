@@ -6,7 +6,7 @@ import { standIn } from './http.ts';
 import { inSeconds, keyPair, sign } from './tokens.ts';
 
 const ISSUER = 'https://appleid.apple.com';
-const developerKey = keyPair('P-256');
+const [appleKey, developerKey] = [keyPair(), keyPair('P-256')];
 
 export const BUNDLE_ID = 'com.example.shop';
 export const APPLE = {
@@ -19,7 +19,7 @@ export const APPLE = {
 
 /** Answers as Apple's documentation says, and gets this process's requests to Apple. */
 export async function startApple(clock) {
-  const [key, codes, clientOfToken] = [keyPair(), new Map(), new Map()];
+  const [codes, clientOfToken] = [new Map(), new Map()];
   const refusal = (error) => ({ status: 400, json: { error } });
   let serial = 0;
 
@@ -54,7 +54,7 @@ export async function startApple(clock) {
           email_verified: 'true',
           ...claims,
         },
-        key.privateKey,
+        appleKey.privateKey,
         { kid: 'apple' },
       ),
     codeFor(claims, redirectUri = null, challenge?) {
@@ -84,7 +84,7 @@ export async function startApple(clock) {
     const form = new URLSearchParams(text);
     if (apple.isDown) return { status: 503, text: '' };
     if (path === '/auth/keys')
-      return { json: { keys: [{ ...key.jwk, kid: 'apple', use: 'sig', alg: 'RS256' }] } };
+      return { json: { keys: [{ ...appleKey.jwk, kid: 'apple', use: 'sig', alg: 'RS256' }] } };
     if (!(await isClient(form))) return refusal('invalid_client');
     if (path === '/auth/revoke') {
       if (clientOfToken.get(form.get('token')) !== form.get('client_id')) return refusal('invalid_client');

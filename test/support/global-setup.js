@@ -10,11 +10,12 @@ import { Target } from '../../dist/platform/database/target.js';
 /** One PostgreSQL for the whole run, with a migrated template that each test's database is cloned from. */
 export default async function () {
   const folder = mkdtempSync(join(tmpdir(), 'latchkey-test-'));
-  const postgres = await openEmbeddedPostgres(folder, { isThrowaway: true });
+  const [postgres, ...keys] = await Promise.all([
+    openEmbeddedPostgres(folder, { isThrowaway: true }),
+    ...Array.from({ length: 12 }, () => generateKey('RS256')),
+  ]);
   globalThis.testPostgres = { folder, postgres };
   process.env.TEST_POSTGRES_URL = postgres.url;
-
-  const keys = await Promise.all(Array.from({ length: 12 }, () => generateKey('RS256')));
   process.env.TEST_RSA_KEYS = JSON.stringify(keys.map((key) => key.export({ type: 'pkcs8', format: 'pem' })));
 
   const client = new pg.Client(postgres.url);

@@ -6,7 +6,7 @@ import { Sweeper } from '../../dist/platform/database/sweeper.js';
 import { Clock } from '../../dist/platform/runtime/clock.js';
 import { createServer } from '../../dist/server/server.js';
 import { cleanUp } from './cleanup.ts';
-import { AUTH_SECRET, createDatabase, query } from './database.ts';
+import { AUTH_SECRET, createDatabase } from './database.ts';
 import { apiAt, documentChecks } from './http.ts';
 import { documentCheckFor } from './openapi.ts';
 import { freePort } from './ports.ts';
@@ -61,11 +61,10 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
   const api = apiAt(url + (under ?? ''), agent);
   const users = app.get(UsersService);
   // Some tests ask again and again, and a new connection costs more than the question.
-  const pool = new pg.Pool({ connectionString: options.databaseUrl, max: 1, idleTimeoutMillis: 300 }).on(
-    'error',
-    () => {},
-  );
+  const pool = new pg.Pool({ connectionString: options.databaseUrl, idleTimeoutMillis: 300 });
+  pool.on('error', () => {});
   cleanUp(() => pool.end());
+  const sql = async (text, values?) => (await pool.query(text, values)).rows;
   return {
     ...api,
     app,
@@ -73,18 +72,14 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
     options,
     users,
     stop,
-    sql: (text, values?) => query(options.databaseUrl, text, values),
-    hasQueuedMail: async () => (await pool.query('SELECT FROM latchkey.outbox LIMIT 1')).rowCount > 0,
+    sql,
+    hasQueuedMail: async () => (await sql('SELECT FROM latchkey.outbox LIMIT 1')).length > 0,
     sweep: () => app.get(Sweeper).sweep(),
     replica: (changes = {}) => startServer({ ...options, port: undefined, clock, ...changes }),
     auditOf: async (userId) =>
-      (
-        await query(
-          options.databaseUrl,
-          'SELECT type FROM latchkey.audit_events WHERE user_id = $1 ORDER BY id',
-          [userId],
-        )
-      ).map((row) => row.type),
+      (await sql('SELECT type FROM latchkey.audit_events WHERE user_id = $1 ORDER BY id', [userId])).map(
+        (row) => row.type,
+      ),
     async signUpAdmin() {
       const { id, username } = await api.register();
       await users.update(id, { roles: ['admin'] });

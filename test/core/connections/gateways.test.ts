@@ -88,14 +88,15 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
     }
   }
 
-  let server, host;
+  let server, usualHost, host;
   const prepare = (app) => kind === 'ws' && app.useWebSocketAdapter(new WsAdapter(app));
   beforeAll(async () => {
     server = await startServer({ apiKeys: true });
+    usualHost = await startHostBeside(server, { providers: [Chat, Staff, Lobby, Mixed] }, { prepare });
   });
-  beforeEach(async () => {
+  beforeEach(() => {
     greeted.length = 0;
-    host = await startHostBeside(server, { providers: [Chat, Staff, Lobby, Mixed] }, { prepare });
+    host = usualHost;
   });
   const open = (name, me?, headers?) => clients[kind](`${host.origin}/${name}`, me?.token, headers);
   const isIdle = () => eventually(() => expect(host.app.get(SessionWatcher).size).toBe(0));
