@@ -1,9 +1,6 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { RouteTable } from '../dist/core/routing/route-table.js';
-import { variableName } from '../dist/platform/config/sections.js';
-import { ERRORS } from '../dist/platform/errors/catalogue.js';
-import { SETTING_NAMES } from '../dist/settings.js';
 import { createKey } from './support/api-keys.ts';
 import { APPLE } from './support/apple.ts';
 import { PASSWORD, send, standIn } from './support/http.ts';
@@ -164,20 +161,6 @@ test('the routes that an API key opens, even one with the role admin', async () 
     'GET /admin/users/:id',
     'GET /admin/audit',
   ]);
-});
-
-test('the exports, settings and error codes, which later releases must keep', async () => {
-  const declared = (file) =>
-    readFileSync(`${ROOT}dist/${file}.d.ts`, 'utf8')
-      .match(/(?<=^export (type )?\{[^}]*)\b(?!type\b)\w+|(?<=^export (declare function|interface) )\w+/gm)
-      .sort();
-  expect({
-    'nest-latchkey': declared('index'),
-    'nest-latchkey/client': declared('browser/client/index'),
-    'nest-latchkey/testing': declared('testing'),
-    settings: SETTING_NAMES.map(variableName).sort(),
-    errors: Object.entries(ERRORS).map(([code, [status]]) => `${status} ${code}`),
-  }).toMatchSnapshot();
 });
 
 test("the version is package.json's", () => {

@@ -18,36 +18,24 @@ export const WITH_PROCESSES = [
 ];
 
 /**
- * Jest imports Nest, TypeORM and the app anew for each file. So `npm test` runs the files whose paths start like these
- * as one file in test/suites. Any other file runs alone, as one with a snapshot must.
+ * Jest imports Nest, TypeORM and the app anew for each file, and V8 optimises them anew. So `npm test` runs the files
+ * whose paths start like these as one file in test/suites: one suite for each worker, of about the same length.
+ * Any other file runs alone, as one with a snapshot file must.
  */
 export const SUITES = {
-  access: ['core/access', 'core/connections', 'core/routing'],
-  'sign-in': ['core/sign-in'],
-  sessions: ['core/sessions', 'core/revocations', 'core/throttle', 'core/audit', 'core/users'],
-  tokens: ['core/tokens', 'core/hooks', 'core/flush', 'features/forward-auth', 'features/revocation-feed'],
-  credentials: [
-    'features/api-keys',
-    'features/email-codes',
-    'features/passkeys',
-    'features/password',
-    'features/totp',
-  ],
-  accounts: [
-    'features/account',
-    'features/admin',
-    'features/metrics',
-    'features/recovery',
-    'features/social',
-  ],
-  platform: [
-    'browser',
-    'features/transfer',
-    'platform/config',
-    'platform/database',
-    'platform/http',
-    'platform/runtime',
-    'platform/text',
+  access: ['auth.module', 'routes', 'core/access', 'core/connections', 'core/routing', 'core/sign-in'],
+  features: ['browser', 'features'],
+  sessions: [
+    'core/audit',
+    'core/flush',
+    'core/hooks',
+    'core/revocations',
+    'core/sessions',
+    'core/throttle',
+    'core/tokens',
+    'core/users',
+    'parsers',
+    'platform',
     'releases',
   ],
 };

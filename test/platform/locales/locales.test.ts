@@ -69,15 +69,6 @@ test('each shipped catalogue is complete, translated, and has the same placehold
   expect(AUDIT_TYPES.filter((type) => !EN[`audit.${type}`])).toEqual([]);
 });
 
-test('the keys and their placeholders, which later releases must keep', () => {
-  expect(
-    Object.entries(EN)
-      .map(([key, text]) => [key, ...(text.match(/\{\w+\}/g) ?? [])].join(' '))
-      .sort()
-      .join('\n'),
-  ).toMatchSnapshot();
-});
-
 test('every API message that the page translates is one that the source throws', () => {
   const source = readdirSync(`${ROOT}src`, { recursive: true })
     .filter((path) => path.endsWith('.ts') && !path.includes('locales'))

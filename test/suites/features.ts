@@ -1,3 +1,3 @@
 import { runSuite } from '../support/run-suite.ts';
 
-await runSuite('platform');
+await runSuite('features');
