@@ -135,7 +135,7 @@ users
   .action(run(userCommands, (module) => module.remove));
 users
   .command('lockdown')
-  .description('remove every way in, session and pending link, until a reset or a new password')
+  .description('remove every sign-in method, session and pending link, until a reset or a new password')
   .addArgument(user())
   .option('--email <address>', "the owner's address, if an intruder has changed it")
   .action(run(userCommands, (module) => module.lockDown));

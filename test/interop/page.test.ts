@@ -251,7 +251,7 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     await see(page, 'Acme is linked.');
   }
 
-  test('a reset can remove the other ways in, and an admin can remove one or all', async () => {
+  test('a reset can remove the other sign-in methods, and an admin can remove one or all', async () => {
     const { id, username, email } = await server.register({ email: 'invaded@example.com' });
     await server.post('/auth/email/verify', { token: (await mailbox.take(email)).token });
     await linkAcme(await signedIn(username, 'security'), 'intruder');

@@ -1,6 +1,6 @@
 import type { UserDetails } from '../client/index.js';
 import type { NewApiKey } from '../client/types.js';
-import { waysIn } from './admin-ways.js';
+import { showMethods } from './admin-methods.js';
 import { apiKeys } from './api-keys.js';
 import { auth, features, type Redraw, section, selfLoading } from './app.js';
 import { badge, fill, h, list, muted, notice, userText } from './dom.js';
@@ -95,7 +95,7 @@ function userRow(first: UserDetails): HTMLElement {
   const summary = h('summary');
   const body = h('div', { class: 'stack' });
   const toggle = h('span');
-  const ways = h('div', { class: 'stack', tabindex: '-1' });
+  const methodsBox = h('div', { class: 'stack', tabindex: '-1' });
   const keysBox = h('div', { class: 'stack' });
   let user = first;
 
@@ -158,7 +158,7 @@ function userRow(first: UserDetails): HTMLElement {
       task(t('common.signOutEverywhere'), auth.admin.endSessions, t('admin.signedOut')),
     ),
     outcome,
-    ways,
+    methodsBox,
     keysBox,
   );
   const details = h('details', {}, summary, body);
@@ -167,8 +167,8 @@ function userRow(first: UserDetails): HTMLElement {
     const showKeys = (): void => {
       if (features.adminApiKeys) fill(keysBox, ...keysOf(() => user));
     };
-    waysIn(user, ways, showKeys).catch((error: unknown) => {
-      fill(ways, notice(messageOf(error), 'bad'));
+    showMethods(user, methodsBox, showKeys).catch((error: unknown) => {
+      fill(methodsBox, notice(messageOf(error), 'bad'));
     });
   });
   return h('li', {}, details);

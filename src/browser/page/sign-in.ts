@@ -26,7 +26,7 @@ function backToSignIn(): HTMLElement {
   return footer(button(t('common.backToSignIn'), showSignIn, 'link'));
 }
 
-function otherWays(...first: Child[]): Child {
+function otherMethods(...first: Child[]): Child {
   const returnTo = home + returnToQuery;
   const buttons = [
     ...first,
@@ -97,7 +97,7 @@ export function showSignIn(message?: Child): void {
         beside: features.mail && button(t('signIn.forgot'), showForgotPassword, 'link'),
         action: logIn,
       }),
-    otherWays(
+    otherMethods(
       canUsePasskeys &&
         button(t('signIn.withPasskey'), () =>
           auth.loginWithPasskey({ signal: whileShown(), remember: remembers() }),
@@ -200,7 +200,7 @@ function showRegister(): void {
         else await logIn({ username, password });
       },
     }),
-    otherWays(),
+    otherMethods(),
     footer(t('register.haveAccount'), ' ', button(t('common.signIn'), showSignIn, 'link')),
   );
 }

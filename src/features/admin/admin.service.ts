@@ -46,7 +46,7 @@ export class AdminService {
     const wasThere = await this.admin.withUser(userId, (transaction, user) =>
       this.changes.removeByKey(transaction, user, key, actor),
     );
-    if (!wasThere) throw new AuthError('not_found', { message: 'The user has no such way in.' });
+    if (!wasThere) throw new AuthError('not_found', { message: 'The user has no such sign-in method.' });
   }
 
   async listAuditEvents(

@@ -43,7 +43,7 @@ export class SignInMethodsController {
   @SessionOnly()
   @YieldsToHost()
   @Documented({
-    summary: "List the ways into a user's account",
+    summary: "List a user's sign-in methods",
     response: object('WaysIn', { items: arrayOf(SIGN_IN_METHOD), lockedDown: BOOLEAN }),
     errors: ['not_found'],
   })
@@ -56,7 +56,7 @@ export class SignInMethodsController {
   @SessionOnly()
   @YieldsToHost()
   @Documented({
-    summary: 'Remove one way in, and end the sessions that it opened',
+    summary: 'Remove one sign-in method, and end the sessions that it opened',
     description: 'The name is the id from the list.',
     errors: ['not_found'],
   })
@@ -73,7 +73,7 @@ export class SignInMethodsController {
   @SessionOnly()
   @YieldsToHost()
   @Documented({
-    summary: 'Remove every way in, session and pending link',
+    summary: 'Remove every sign-in method, session and pending link',
     description: 'Nobody can sign in until a reset by mail or a new password.',
     errors: ['not_found', 'email_taken'],
   })

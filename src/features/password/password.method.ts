@@ -54,7 +54,9 @@ export class PasswordMethod implements SignInMethod {
   credentialsOf(_database: Queryable, user: UserEntity): Promise<Credential[]> {
     const isKeptElsewhere = !this.settings.storesPasswords;
     const hasOne = (isKeptElsewhere ? user.externalLogin : user.passwordHash) !== null;
-    const whyItStays = isKeptElsewhere ? 'Another system keeps this way in; remove it there.' : undefined;
+    const whyItStays = isKeptElsewhere
+      ? 'Another system keeps this sign-in method; remove it there.'
+      : undefined;
     return Promise.resolve(hasOne ? [{ isUsable: true, survivesReset: false, whyItStays }] : []);
   }
 

@@ -122,7 +122,7 @@ export class Importer {
     );
 
     const isAcceptable = refused.length === 0 || options.skipInvalid === true;
-    if (isAcceptable) this.assertWayIn(users, tally);
+    if (isAcceptable) this.assertSomeoneCanSignIn(users, tally);
     const [committed, imported] = [isAcceptable && !options.dryRun, tally.total - repaired];
     if (committed && tally.total > 0) {
       await repair?.store();
@@ -145,13 +145,13 @@ export class Importer {
   }
 
   /** A file in which nobody can sign in has most likely lost its passwords. */
-  private assertWayIn({ file, source, ignoresPasswords }: UsersFile, tally: Tally): void {
+  private assertSomeoneCanSignIn({ file, source, ignoresPasswords }: UsersFile, tally: Tally): void {
     const mayReset =
       this.settings.mailIsOn && tally.withAddress > 0 && source.passwordsElsewhere === undefined;
-    const hasWay = tally.withoutPassword < tally.total || tally.withOtherWay > 0 || mayReset;
-    if (tally.total === 0 || hasWay || ignoresPasswords || source.passwordsElsewhere === false) return;
+    const canSignIn = tally.withoutPassword < tally.total || tally.withOtherMethod > 0 || mayReset;
+    if (tally.total === 0 || canSignIn || ignoresPasswords || source.passwordsElsewhere === false) return;
     throw file.problem(
-      `would give nobody a way in: it has no password and no provider link. ${source.passwordsElsewhere ?? 'Name the column of hashes, as in --column theirs=password'}, or say --ignore password if that is meant. Nothing was imported.`,
+      `would let nobody sign in: it has no password and no provider link. ${source.passwordsElsewhere ?? 'Name the column of hashes, as in --column theirs=password'}, or say --ignore password if that is meant. Nothing was imported.`,
     );
   }
 }

@@ -89,7 +89,7 @@ export interface Sifted {
 }
 
 export type Tally = Record<
-  'total' | 'withoutPassword' | 'disabled' | 'unconfirmed' | 'withAddress' | 'withOtherWay',
+  'total' | 'withoutPassword' | 'disabled' | 'unconfirmed' | 'withAddress' | 'withOtherMethod',
   number
 > & { lacksAdmin: boolean };
 
@@ -156,7 +156,7 @@ export class Staging {
     const [counts] = (await this.transaction.rows<Tally>(
       `SELECT count(*)::int AS total, count(*) FILTER (WHERE password_hash IS NULL)::int AS "withoutPassword",
          count(*) FILTER (WHERE disabled)::int AS disabled, count(*) FILTER (WHERE NOT email_verified)::int AS unconfirmed,
-         count(email_key)::int AS "withAddress", count(*) FILTER (WHERE credentials ?| $1)::int AS "withOtherWay",
+         count(email_key)::int AS "withAddress", count(*) FILTER (WHERE credentials ?| $1)::int AS "withOtherMethod",
          coalesce(bool_or(roles && '{Admin,ADMIN,Administrator,ROLE_ADMIN}') AND NOT bool_or('${ADMIN_ROLE}' = ANY (roles)), false) AS "lacksAdmin"
        FROM staged`,
       [

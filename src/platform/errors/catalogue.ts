@@ -26,7 +26,7 @@ export const ERRORS = {
   passkey_taken: [409, 'This passkey is registered already.'],
   limit_reached: [409, 'The account has as many of these as it may.'],
   last_admin: [409, 'The last admin cannot be removed.'],
-  last_sign_in_method: [409, 'This is the only way into the account.'],
+  last_sign_in_method: [409, "This is the account's only sign-in method."],
   two_factor_enabled: [409, 'Two-factor authentication is already on.'],
   user_in_use: [409, 'This account cannot be deleted while other data refers to it.'],
   body_too_large: [413, 'The body is larger than 64 KiB.'],

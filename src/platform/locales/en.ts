@@ -51,7 +51,7 @@ export const TEXTS = {
   'secondFactor.hint': 'From your authenticator app, or one of your recovery codes.',
   'emailCode.title': 'Sign in by email',
   'emailCode.text':
-    'We will mail you a code. If your account has never confirmed this address, the code also removes its password and other ways in.',
+    'We will mail you a code. If your account has never confirmed this address, the code also removes its password and other sign-in methods.',
   'emailCode.send': 'Send the code',
   'emailCode.enter': 'Enter the code',
   'emailCode.sent': 'If {email} can sign in here, a code is on its way.',
@@ -214,7 +214,7 @@ export const TEXTS = {
   'admin.lockedDown': 'Locked down',
   'admin.lockDown': 'Lock down…',
   'admin.lockDown.text':
-    'This removes every way in, and signs the user out everywhere. A reset by mail or a new password opens the account again.',
+    'This removes every sign-in method, and signs the user out everywhere. A reset by mail or a new password opens the account again.',
   'admin.lockDown.email': "The owner's email",
   'admin.lockDown.hint': 'A reset goes here, so make sure that no intruder has changed it.',
   'admin.lockDown.submit': 'Lock down',

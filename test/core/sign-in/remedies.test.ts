@@ -53,7 +53,7 @@ describe('a lockdown', () => {
           `A reset goes to ${me.email}`,
         ),
     ],
-  ])('by %s removes every way in, session and link, until a reset', async (_, lockDown) => {
+  ])('by %s removes every sign-in method, session and link, until a reset', async (_, lockDown) => {
     const [me, escape] = [await server.signUpConfirmed(), newAddress()];
     const id = await server.link(me);
     await enableTotp(server, me);
@@ -138,7 +138,7 @@ describe('a lockdown', () => {
 });
 
 describe('an admin', () => {
-  test('sees each way in, and removing one ends the sessions that it opened and no others', async () => {
+  test('sees each sign-in method, and removing one ends the sessions that it opened and no others', async () => {
     const me = await server.signUpConfirmed();
     const [kept, removed] = [await server.signUpConfirmed(), await server.viaGitHub(await server.link(me))];
     const keptViaGitHub = await server.viaGitHub(await server.link(kept));
@@ -289,7 +289,10 @@ describe('a reset', () => {
 
 test.each([
   ['a second factor is turned on', (me) => enableTotp(server, me)],
-  ['a way in is removed', (me) => server.delete(adminPath(me, 'ways-in/provider:github'), undefined, admin)],
+  [
+    'a sign-in method is removed',
+    (me) => server.delete(adminPath(me, 'ways-in/provider:github'), undefined, admin),
+  ],
   ['all sessions are ended', (me) => server.delete(adminPath(me, 'sessions'), undefined, admin)],
 ])('a pending move to another address dies when %s', async (_, act) => {
   const [me, theirs] = [await server.signUpConfirmed(), newAddress()];
@@ -316,7 +319,7 @@ describe('a second factor', () => {
     ]);
   });
 
-  test('has to have been shown by a session that changes the ways in', async () => {
+  test('has to have been shown by a session that changes the sign-in methods', async () => {
     const me = await server.signUp();
     await server.link(me);
     await enableTotp(server, me);

@@ -259,7 +259,7 @@ test.each([
   ['deleting its owner', ({ user }) => server.users.remove(user.id), REVOKED],
   ['a lockdown', ({ user }) => server.post(`/admin/users/${user.id}/lockdown`, {}, admin), REVOKED],
   [
-    'a reset that removes the other ways in',
+    'a reset that removes the other sign-in methods',
     ({ email }) => server.reset(email, { removeOtherSignIns: true }),
     REVOKED,
   ],
@@ -343,7 +343,7 @@ test('a key expires, with its token and its stream', async () => {
   await eventually(() => expect(stream.ending).toBe('token_expired'));
 });
 
-test('a key is no way in for a person, so it is never the last one', async () => {
+test('a key is no sign-in method for a person, so it is never the last one', async () => {
   const me = await server.viaGitHub(newGitHubId());
   const key = await createKey(server, me, { currentPassword: undefined });
   expect((await server.delete('/users/me/identities/github', {}, me)).outcome).toBe(

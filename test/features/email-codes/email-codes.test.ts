@@ -199,7 +199,7 @@ test('a new password, a move, a lockdown and disabling each void a code, and a b
   }
 });
 
-test('a confirmed address counts as a way in, which an admin sees but cannot remove', async () => {
+test('a confirmed address counts as a sign-in method, which an admin sees but cannot remove', async () => {
   const email = newAddress();
   const me = await server.viaCode(email, await server.codeFor(email));
   const passkey = await addPasskey(server, me);

@@ -244,7 +244,7 @@ test('an account has fifty at most', async () => {
   ]).toEqual(['limit_reached', '409 limit_reached']);
 });
 
-test('the last way in stays, also when two are removed at once', async () => {
+test('the last sign-in method stays, also when two are removed at once', async () => {
   const me = await server.signUp();
   const keys = [await addPasskey(server, me), await addPasskey(server, me)];
   const session = await viaPasskey(server, keys[0]);

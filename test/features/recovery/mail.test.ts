@@ -190,7 +190,7 @@ test('a change of address takes effect when the new one is confirmed, and the ol
   expect((await mailbox.take(me.email)).text).toContain(wanted);
 });
 
-test("someone who registered another's address keeps no way in once the owner resets", async () => {
+test("someone who registered another's address keeps no sign-in method once the owner resets", async () => {
   const [squatter, escape] = [await signUp({ isConfirmed: false }), newAddress()];
   await enableTotp(server, squatter);
   await server.post(

@@ -185,7 +185,7 @@ test('a user links and unlinks on purpose, after giving the password', async () 
   expect((await a.get('/users/me', await flow())).body.id).not.toBe(me.user.id);
 });
 
-test('a user with no password keeps the last way in, and manages the account after a fresh sign-in', async () => {
+test('a user with no password keeps the last sign-in method, and manages the account after a fresh sign-in', async () => {
   const { jar } = await flow();
   expect((await a.delete('/users/me/identities/idp', {}, { jar })).outcome).toBe('409 last_sign_in_method');
   expect((await a.login(provider.person.email)).outcome).toBe('401 invalid_credentials');

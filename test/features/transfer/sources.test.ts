@@ -353,7 +353,7 @@ test('a nested or foreign name is mapped, and a harmless one needs nothing', asy
 });
 
 test.each([
-  ['nobody a way in', csv({ email: EMAIL, secret: HASH })],
+  ['let nobody sign in', csv({ email: EMAIL, secret: HASH })],
   ['no password and no provider link', csv({ email: EMAIL, totp_secret: 'JBSWY3DPEHPK3PXP' })],
   [
     'its table "account"',

@@ -4,10 +4,10 @@ import { badge, fill, h, list, muted, row, userText } from './dom.js';
 import { button, form } from './forms.js';
 import { formatTime, isTextKey, t } from './texts.js';
 
-/** An admin's view of the ways into one account, with the means to remove one or all. */
-export async function waysIn(user: UserDetails, box: HTMLElement, onLoad: () => void): Promise<void> {
+/** An admin's view of one account's sign-in methods, with the means to remove one or all. */
+export async function showMethods(user: UserDetails, box: HTMLElement, onLoad: () => void): Promise<void> {
   const reload = async (): Promise<void> => {
-    await waysIn(user, box, onLoad);
+    await showMethods(user, box, onLoad);
     box.focus();
   };
   const { items, lockedDown } = await auth.admin.listWaysIn(user.id);
