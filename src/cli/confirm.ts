@@ -6,7 +6,7 @@ export async function confirm(question: string): Promise<void> {
   if (!process.stdin.isTTY) throw new SetupError('There is no terminal to ask on; add --yes');
   process.stderr.write(`${question} [y/N] `);
   const terminal = createInterface({ input: process.stdin, terminal: false });
-  const response = await terminal[Symbol.asyncIterator]().next();
+  const line = await terminal[Symbol.asyncIterator]().next();
   terminal.close();
-  if (response.done || !/^y(es)?$/i.test(response.value.trim())) throw new SetupError('Cancelled');
+  if (line.done || !/^y(es)?$/i.test(line.value.trim())) throw new SetupError('Cancelled');
 }

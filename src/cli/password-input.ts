@@ -33,10 +33,10 @@ export async function readPassword(fromStdin = false): Promise<string> {
   const lines = terminal[Symbol.asyncIterator]();
   const ask = async (question: string): Promise<string> => {
     process.stderr.write(question);
-    const response = await lines.next();
+    const line = await lines.next();
     process.stderr.write('\n');
-    if (response.done) throw new SetupError('Cancelled');
-    return response.value;
+    if (line.done) throw new SetupError('Cancelled');
+    return line.value;
   };
   try {
     const password = await ask('Password: ');

@@ -63,6 +63,7 @@ export class SecurityNoticesService {
   ): Promise<void> {
     // One notice covers all that a lockdown removes.
     if (user.lockedDown) return;
+    // The id comes first: whoever adds a passkey chooses its label, and could send their own words in our mail.
     await this.mail.notify(transaction, user, { name: method.kind + event, label: id ?? label }, actor);
   }
 

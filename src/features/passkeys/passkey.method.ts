@@ -33,7 +33,6 @@ export class PasskeyMethod implements SignInMethod {
     return this.settings.passkeys;
   }
 
-  /** The passkey's name is left out. Whoever adds it chooses that, and could use our mail to send their words. */
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
     return (await this.repository.of(database, user.id)).map((passkey) => ({
       id: passkeyIdOf(passkey),

@@ -45,11 +45,11 @@ export function facebook(client: Client, limitedLogin: Provider): Provider {
     if (textFrom(token.app_id, 'app id') !== clientId)
       throw refusedByProvider('the token was issued to another app');
 
-    const firstFactor = createHmac('sha256', clientSecret).update(accessToken).digest('hex');
+    const proof = createHmac('sha256', clientSecret).update(accessToken).digest('hex');
     const me = await graph('me', {
       fields: 'id,name,email',
       access_token: accessToken,
-      appsecret_proof: firstFactor,
+      appsecret_proof: proof,
     });
     const subject = textFrom(me.id, 'user id');
     if (subject !== textFrom(token.user_id, 'user id'))

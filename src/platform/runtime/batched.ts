@@ -3,7 +3,7 @@ const MAX_WAIT = 10;
 
 interface Call<Input, Output> {
   input: Input;
-  response: (output: Promise<Output | undefined>) => void;
+  resolve: (output: Promise<Output | undefined>) => void;
 }
 
 /**
@@ -25,9 +25,9 @@ export function batched<Input, Output>(
     running--;
     // The next batch is started first, so that it runs while these callers continue one after another.
     setImmediate(startWaiting);
-    for (const [place, { response }] of calls.entries())
+    for (const [place, { resolve }] of calls.entries())
       setImmediate(() => {
-        response(outputs.then((all) => all[place]));
+        resolve(outputs.then((all) => all[place]));
       });
   };
 
@@ -37,8 +37,8 @@ export function batched<Input, Output>(
   };
 
   return (input) =>
-    new Promise((response) => {
-      if (waiting.push({ input, response }) > 1) return;
+    new Promise((resolve) => {
+      if (waiting.push({ input, resolve }) > 1) return;
       if (running === 0) setImmediate(startWaiting);
       else deadline = setTimeout(startWaiting, MAX_WAIT);
     });
