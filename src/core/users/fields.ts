@@ -68,7 +68,6 @@ export function nameProblem(name: string): string | undefined {
 }
 
 export function emailProblem(email: string): string | undefined {
-  if (/^[\w+-]{1,30}(\.[\w+-]{1,30})?@([a-z\d]{1,63}\.){1,2}[a-z]{2,24}$/i.test(email)) return undefined;
   // Quoted local parts are refused, because mail libraries disagree about where such an address leads.
   const isAddress = (): boolean =>
     !/["\s]/.test(email) && isEmail(email, { require_tld: false, allow_underscores: true });
