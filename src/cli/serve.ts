@@ -16,12 +16,13 @@ const DRAIN_TIME = 8 * SECOND;
 export async function serve(): Promise<void> {
   const options = { page: true, ...readEnvironment(process.env) };
   useProxyVariables();
-  const reserved = await reserveIfAnyPort(resolveSettings(options));
-  if (reserved) options.port = reserved.port;
-  const { port, host, logLevel, databaseUrl, dataDir, page, docs } = resolveSettings(options);
+  const settings = resolveSettings(options);
+  const { host, logLevel, databaseUrl, dataDir, page, docs } = settings;
+  const reserved = await reserveIfAnyPort(settings);
+  const port = reserved?.port ?? settings.port;
   const log = createLog(logLevel, process.stdout.isTTY, !process.env.NO_COLOR);
 
-  const app = await createServer(options, log);
+  const app = await createServer({ ...options, port }, log);
   try {
     await app.init();
     await reserved?.release();
