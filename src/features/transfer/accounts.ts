@@ -23,7 +23,7 @@ import { isStorable } from '../../platform/text/dates.js';
 import { isRecord } from '../../platform/text/text.js';
 import { claimsAmong, isOwnLogin, linkIn } from './additions.js';
 import { Cells } from './cells.js';
-import { isBarred } from './disabled-flags.js';
+import { isDisabled } from './disabled-flags.js';
 import { EXPORT_MARK, type Values } from './layouts.js';
 import type { RoleAssignments } from './role-assignments.js';
 import type { Addition, Source } from './sources/source.js';
@@ -103,7 +103,7 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
       profile: cells.has(EXPORT_MARK)
         ? (cells.json('profile') as Profile | undefined)
         : profileOf(cells, warnings),
-      disabled: isBarred(cells, context.now, warnings),
+      disabled: isDisabled(cells, context.now, warnings),
       createdAt: createdAtOf(cells, warnings) ?? context.now,
     },
     context.settings,

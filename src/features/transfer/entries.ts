@@ -13,7 +13,7 @@ import {
   type Values,
 } from './layouts.js';
 import { FROM_SQL_TO_CSV, type TextFile } from './text-file.js';
-import { BARS, PERMITS, WITHDRAWALS } from './user-columns.js';
+import { DISABLED_FLAGS, ENABLED_FLAGS, WITHDRAWALS } from './user-columns.js';
 
 const SQL_SCRIPT =
   /^(-- (PostgreSQL|MySQL|MariaDB) .*dump|(INSERT INTO|CREATE TABLE|COPY) [\w"`[][^,\n]*\()/m;
@@ -53,7 +53,7 @@ export function picker(file: TextFile, headerOf: (names: string[]) => Header): (
 
 /** Reads a side file, such as one of roles. A row that its table marks as removed is left out. */
 export async function* entriesOf(file: TextFile, layout: Layout): AsyncGenerator<Entry> {
-  const columns = { ...layout.columns, ...BARS, ...PERMITS, ...WITHDRAWALS };
+  const columns = { ...layout.columns, ...DISABLED_FLAGS, ...ENABLED_FLAGS, ...WITHDRAWALS };
   let hasMarks = false;
   const pick = picker(file, (names) => {
     const problem = layout.problemOf?.(names.map(columnKey));

@@ -1,7 +1,7 @@
 import { EXPORT_MARK, type Layout } from './layouts.js';
 
 /** Each of these disables a user when it is true, or has a date. */
-export const BARS: Layout['columns'] = {
+export const DISABLED_FLAGS: Layout['columns'] = {
   lockedOut: ['islockedout', 'lockedout', 'islocked', 'locked'],
   lockedAt: ['lockedat'],
   ...Object.fromEntries(
@@ -13,7 +13,7 @@ export const BARS: Layout['columns'] = {
 };
 
 /** Each of these disables a user when it is false. */
-export const PERMITS: Layout['columns'] = {
+export const ENABLED_FLAGS: Layout['columns'] = {
   active: ['isactive', 'active'],
   enabled: ['isenabled', 'enabled'],
   notLocked: ['accountnonlocked'],
@@ -72,8 +72,8 @@ export const USER_COLUMNS: Layout['columns'] = {
     'profileavatar',
   ],
   locale: ['locale'],
-  ...BARS,
-  ...PERMITS,
+  ...DISABLED_FLAGS,
+  ...ENABLED_FLAGS,
   ...DEADLINES,
   banExpires: ['banexpires', 'banexpiresat'],
   status: ['status', 'accountstatus', 'userstatus'],
