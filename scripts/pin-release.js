@@ -12,7 +12,7 @@ import { newPasskey, PASSKEYS } from '../test/support/passkey.js';
 const [checkout, databaseUrl, folder] = process.argv.slice(2);
 const fromRelease = (name) => import(createRequire(join(checkout, 'package.json')).resolve(name));
 const { NestFactory } = await fromRelease('@nestjs/core');
-const { AuthModule, UsersService } = await fromRelease('nest-latchkey');
+const { AuthModule, AuthService, UsersService } = await fromRelease('nest-latchkey');
 
 const password = 'correct horse battery staple';
 const authSecret = 'a secret that only the tests use, 32+ bytes';
@@ -117,12 +117,28 @@ const keyToken = await post('/auth/token', {
 await app.get(UsersService).create({ username: 'hired', email: 'hired@example.com', password });
 await post('/auth/register', { username: 'squatter', email: 'squatted@example.com', password });
 await nextLink();
-for (const username of ['hired', 'squatter'])
-  await enableTotp(await post('/auth/login', { username, password }));
+await enableTotp(await post('/auth/login', { username: 'hired', password }));
+const unconfirmedTotp = await enableTotp(await post('/auth/login', { username: 'squatter', password }));
 
 const undecided = await signUp('undecided');
 const { secret: staleSeed } = await post('/auth/totp', proof, undecided.accessToken);
 await post('/auth/password', { ...proof, newPassword: password }, undecided.accessToken);
+
+// A stranger's provider, at an address that they have not confirmed.
+await post('/auth/register', { email: 'claimed@example.com', password });
+await nextLink();
+await linkGitHub(await post('/auth/login', { email: 'claimed@example.com', password }), '9');
+
+await app.get(UsersService).create({ email: 'invited@example.com', roles: ['editor'], invite: true });
+const invitationToken = await nextLink();
+
+const auth = app.get(AuthService);
+const actor = await post('/auth/login', { username: 'ada', password });
+const impersonation = await auth.impersonate(await auth.verify(actor.accessToken), maker.user.id);
+
+const disabled = await app.get(UsersService).create({ username: 'disabled', password, disabled: true });
+const deleted = await app.get(UsersService).create({ username: 'deleted', password });
+await app.get(UsersService).remove(deleted.id);
 
 await post('/auth/email/code', { email: 'maker@example.com' });
 const mailedCode = await nextMail(/^(\d{8})$/m);
@@ -156,5 +172,10 @@ const held = {
   keyToken,
   staleSeed,
   mailedCode,
+  invitationToken,
+  actor,
+  impersonation,
+  unconfirmedTotp,
+  shutOutIds: [disabled.id, deleted.id],
 };
 writeFileSync(join(folder, 'held.json'), `${JSON.stringify(held, null, 2)}\n`);
