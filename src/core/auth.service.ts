@@ -3,8 +3,10 @@ import { AuthError } from '../platform/errors/auth-error.js';
 import { setErrorHeaders } from '../platform/http/error-responses.js';
 import { asInput, asText } from '../platform/http/input.js';
 import type { AuthRequest, HttpResponse } from '../platform/http/platform.js';
+import { SECOND } from '../platform/runtime/clock.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
 import { PoliciesService } from './access/policies.service.js';
+import { principalBehind } from './access/request-principal.js';
 import { requireScopes } from './access/scopes.js';
 import { HOST_ACTOR } from './audit/audit.service.js';
 import { SessionWatcher } from './connections/session-watcher.js';
@@ -15,7 +17,10 @@ import { PasswordAccounts } from './sign-in/password-accounts.js';
 import { consumeAuthentication } from './sign-in/request-user.js';
 import { SignInService } from './sign-in/sign-in.service.js';
 import type { SecondFactor } from './sign-in/sign-in-method.js';
+import { impersonatorOf } from './tokens/claims.js';
 import type { Principal } from './tokens/principal.js';
+import { TokenSettings } from './tokens/token-settings.js';
+import { isOwnSession, statusOf } from './tokens/token-status.js';
 import { TokenVerifier } from './tokens/token-verifier.js';
 import type { User } from './users/user.js';
 import { UsersRepository } from './users/users.repository.js';
@@ -28,6 +33,7 @@ export class AuthService {
     private readonly policies: PoliciesService,
     private readonly lifecycle: Lifecycle,
     private readonly sessionWatcher: SessionWatcher,
+    private readonly settings: TokenSettings,
     @Optional() private readonly signIn?: SignInService,
     @Optional() private readonly users?: UsersRepository,
     @Optional() private readonly sessions?: SessionsService,
@@ -89,25 +95,40 @@ export class AuthService {
 
   /**
    * Opens a session for the `request.user` of `LocalAuthGuard`, or for a user whom the host vouches for.
-   * Disabling and the second factor still apply to the latter.
+   * Disabling and the second factor still apply to the latter. It refuses the principal of an API key, of an
+   * impersonation and of another issuer.
    */
   async login(user: { id: string }, secondFactor: SecondFactor = {}): Promise<Grant> {
     await this.lifecycle.ready();
     const signIn = needed(this.signIn);
     const authentication = consumeAuthentication(user);
     if (authentication) return signIn.openSession(authentication);
+    const principal = principalBehind(user);
+    if (principal && !this.isOfOwnSession(principal))
+      throw new AuthError('forbidden', {
+        reason: "AuthService.login was given an API key, an impersonation or another issuer's token",
+      });
     const stored = await needed(this.users).findById(user.id);
     if (!stored) throw new AuthError('invalid_credentials', { reason: 'unknown account' });
-    return signIn.openSession(await signIn.authenticate({ user: stored, amr: [] }, secondFactor, HOST_ACTOR));
+    // A token is no new sign-in, so the session is as old as the one that it came from.
+    const authenticatedAt = principal && (Number(principal.claims.auth_time) || 0) * SECOND;
+    return signIn.openSession(
+      await signIn.authenticate({ user: stored, amr: [], authenticatedAt }, secondFactor, HOST_ACTOR),
+    );
   }
 
   /**
    * Returns an access token with which `actor` acts as another user, for support staff. Your route decides who may.
    * It has no refresh token, lasts an hour at most, ends with the actor's session, and cannot manage the account.
+   * It has those of the user's roles that the actor has too, or that `roles` lists.
    */
-  async impersonate(actor: Principal, userId: string): Promise<Omit<Grant, 'refreshToken'>> {
+  async impersonate(
+    actor: Principal,
+    userId: string,
+    { roles = [] }: { roles?: readonly string[] } = {},
+  ): Promise<Omit<Grant, 'refreshToken'>> {
     await this.lifecycle.ready();
-    return needed(this.impersonation).start(actor, asText(userId, 'userId'));
+    return needed(this.impersonation).start(actor, asText(userId, 'userId'), roles);
   }
 
   /**
@@ -121,6 +142,14 @@ export class AuthService {
   /** Ends one session of the user, or all of them, and kills their access tokens. */
   async logout(userId: string, sessionId?: string): Promise<void> {
     await needed(this.sessions).signOut(userId, sessionId, HOST_ACTOR, 'sessions_ended');
+  }
+
+  /** A copy of a principal has no status, and is judged by its members. */
+  private isOfOwnSession(principal: Principal): boolean {
+    const status = statusOf(principal);
+    if (status) return isOwnSession(status);
+    const { issuer, sessionId, claims } = principal;
+    return issuer === this.settings.jwtIssuer && sessionId !== null && impersonatorOf(claims) === undefined;
   }
 }
 

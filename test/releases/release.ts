@@ -90,7 +90,7 @@ export function pinnedRelease(version) {
     test('removing a provider ends a session that it had opened', async () => {
       const path = `/admin/users/${held.viaProvider.user.id}/ways-in/provider:github`;
       expect(await server.verify(held.viaProvider.accessToken)).toBe('200');
-      await server.delete(path, undefined, await server.signIn('ada'));
+      await server.delete(path, { currentPassword: PASSWORD }, await server.signIn('ada'));
       expect(await server.verify(held.viaProvider.accessToken)).toBe('401 token_revoked');
     });
 

@@ -3,16 +3,12 @@ import { newPasskey } from './passkey.js';
 
 export { FLAGS, newPasskey, PASSKEYS } from './passkey.js';
 
-export const creationOptions = async (server, me, currentPassword = PASSWORD) =>
-  (await server.post('/users/me/passkeys/options', { currentPassword }, me)).body;
+export const creationOptions = async (server, me, proof = { currentPassword: PASSWORD }) =>
+  (await server.post('/users/me/passkeys/options', proof, me)).body;
 export const requestOptions = async (server) => (await server.post('/auth/passkeys/options')).body;
 
-export async function addPasskey(
-  server,
-  me,
-  { passkey = newPasskey(), name, currentPassword, ...changes } = {},
-) {
-  const credential = passkey.create(await creationOptions(server, me, currentPassword), changes);
+export async function addPasskey(server, me, { passkey = newPasskey(), name, proof, ...changes } = {}) {
+  const credential = passkey.create(await creationOptions(server, me, proof), changes);
   const { outcome, body } = await server.post('/users/me/passkeys', { credential, name }, me);
   expect([outcome, body.message]).toEqual(['201', undefined]);
   return { ...passkey, listed: body };

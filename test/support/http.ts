@@ -8,12 +8,23 @@ export const PASSWORD = 'correct horse battery staple';
 /** For each origin that `startServer` serves, the check against its OpenAPI document. */
 export const documentChecks = new Map();
 
+const needsProof = (method, path) =>
+  method !== 'GET' && path.includes('/admin/') && !/\/(sessions|api-keys\/.+)$/.test(path);
+
+/** The caller, with their password added to each admin write that needs a proof. */
+export const withPassword = (caller, currentPassword = PASSWORD) => ({
+  ...caller,
+  proof: { currentPassword },
+});
+
 /**
  * `outcome` is what most tests compare: "200", or "401 token_expired". `isOffContract` marks a request that
  * relies on the server taking more than its OpenAPI document promises.
  */
 export async function send(method, url, options = {}) {
   const { origin, pathname: path } = new URL(url);
+  if (options.proof && needsProof(method, path) && typeof options.body !== 'string')
+    options = { ...options, body: { ...options.proof, ...options.body } };
   const check = documentChecks.get(origin);
   const response = await exchange(method, url, options);
   const problems = check?.({ method, path, ...options }, response) ?? [];

@@ -61,7 +61,7 @@ export function actionsAt(server) {
     },
     unlink: (who) => server.delete('/users/me/identities/github', proofOf(who), sessionOf(who)),
     async addPasskey(who) {
-      const [passkey, options] = [newPasskey(), await creationOptions(server, sessionOf(who), who.password)];
+      const [passkey, options] = [newPasskey(), await creationOptions(server, sessionOf(who), proofOf(who))];
       if (!options.challenge) return;
       await server.post('/users/me/passkeys', { credential: passkey.create(options) }, sessionOf(who));
       who.passkeys.push(passkey);

@@ -7,7 +7,7 @@ import { Clock } from '../../dist/platform/runtime/clock.js';
 import { createServer } from '../../dist/server/server.js';
 import { cleanUp } from './cleanup.ts';
 import { AUTH_SECRET, createDatabase } from './database.ts';
-import { apiAt, documentChecks } from './http.ts';
+import { apiAt, documentChecks, withPassword } from './http.ts';
 import { documentCheckFor } from './openapi.ts';
 import { freePort } from './ports.ts';
 
@@ -83,7 +83,7 @@ export async function startServer({ clock = testClock(), under, ...given } = {})
     async signUpAdmin() {
       const { id, username } = await api.register();
       await users.update(id, { roles: ['admin'] });
-      return api.signIn(username);
+      return withPassword(await api.signIn(username));
     },
   };
 }

@@ -19,8 +19,8 @@ export function codeAt(secret, time) {
 }
 
 /** Turns the second factor on, and moves the clock past the code that this spent. */
-export async function enableTotp(server, me) {
-  const { secret } = (await server.post('/auth/totp', { currentPassword: PASSWORD }, me)).body;
+export async function enableTotp(server, me, proof = { currentPassword: PASSWORD }) {
+  const { secret } = (await server.post('/auth/totp', proof, me)).body;
   const code = (steps = 0) => codeAt(secret, server.clock.now() + steps * 30_000);
   const { recoveryCodes } = (await server.post('/auth/totp/confirm', { code: code() }, me)).body;
   expect(recoveryCodes).toHaveLength(10);

@@ -1,8 +1,8 @@
 import { createCodeVerifier } from './code-verifier.js';
-import { AuthClientError, errorBodyOf, resultOf, withTimeout } from './responses.js';
+import { AuthClientError, errorBodyOf, hasCode, resultOf, withTimeout } from './responses.js';
 import { createRetryKey } from './retry-key.js';
 import { createStore, type State } from './store.js';
-import type { AuthClient, AuthClientOptions, User } from './types.js';
+import type { AuthClient, AuthClientOptions, Proof, User } from './types.js';
 import { askForPasskey } from './webauthn.js';
 
 const PASSKEYS = 'users/me/passkeys';
@@ -74,6 +74,19 @@ export function createAuthClient(options: AuthClientOptions): AuthClient {
   const call = <T>(method: string, path: string, body?: object): Promise<T> =>
     send(method, path, body, authorizedFetch);
 
+  /** For a change that needs a proof. Without a password, that is the refresh token, or else its cookie. */
+  async function callWithProof<T>(method: string, path: string, body: Proof = {}): Promise<T> {
+    await store.loaded();
+    const { refreshToken } = store.state;
+    if (body.currentPassword) return call(method, path, body);
+    return call<T>(method, path, { refreshToken, ...body }).catch((error: unknown) => {
+      // The call itself may have refreshed, and so spent the token that it carried.
+      if (!hasCode(error, 'reauthentication_required') || store.state.refreshToken === refreshToken)
+        throw error;
+      return call<T>(method, path, { refreshToken: store.state.refreshToken, ...body });
+    });
+  }
+
   /** Refreshes, unless this tab or another has done so since `seen`. */
   function refresh(seen: State): Promise<void> {
     if (store.state !== seen) return Promise.resolve();
@@ -90,7 +103,7 @@ export function createAuthClient(options: AuthClientOptions): AuthClient {
           send<Grant>('POST', 'auth/refresh', body, fetch, signal),
         ).then(stateOf, (error: unknown) => {
           // Only the server's own word ends a session, never an outage.
-          if (error instanceof AuthClientError && error.code === 'refresh_invalid') return SIGNED_OUT;
+          if (hasCode(error, 'refresh_invalid')) return SIGNED_OUT;
           throw error;
         });
         if (store.state === current) await store.set(next);
@@ -185,10 +198,10 @@ export function createAuthClient(options: AuthClientOptions): AuthClient {
       await signOutAfter(send<undefined>('POST', 'auth/logout', { refreshToken }).catch(ignoreSignedOut));
     },
     verify: (query) => call('GET', withQuery('auth/verify', query)),
-    updateMe: (body) => readUser(call('PATCH', 'users/me', body)),
+    updateMe: (body) => readUser(callWithProof('PATCH', 'users/me', body)),
     updateProfile: (body) => readUser(call('PATCH', 'users/me/profile', body)),
-    deleteMe: (body) => signOutAfter(call('DELETE', 'users/me', body)),
-    changePassword: (body) => call('POST', 'auth/password', body),
+    deleteMe: (body) => signOutAfter(callWithProof('DELETE', 'users/me', body)),
+    changePassword: (body) => callWithProof('POST', 'auth/password', body),
 
     listSessions: ({ cursor, limit } = {}) => call('GET', withQuery('auth/sessions', { cursor, limit })),
     endSession: (id) => call('DELETE', at('auth/sessions', id)),
@@ -211,16 +224,18 @@ export function createAuthClient(options: AuthClientOptions): AuthClient {
     addPasskey: async ({ name, currentPassword } = {}) =>
       call('POST', PASSKEYS, {
         name,
-        credential: await askForPasskey(() => call('POST', `${PASSKEYS}/options`, { currentPassword })),
+        credential: await askForPasskey(() =>
+          callWithProof('POST', `${PASSKEYS}/options`, { currentPassword }),
+        ),
       }),
     listPasskeys: () => call('GET', PASSKEYS),
     renamePasskey: (id, body) => call('PATCH', at(PASSKEYS, id), body),
-    removePasskey: (id) => call('DELETE', at(PASSKEYS, id)),
+    removePasskey: (id, body) => callWithProof('DELETE', at(PASSKEYS, id), body),
 
     getTotp: () => call('GET', 'auth/totp'),
-    startTotp: (body) => call('POST', 'auth/totp', body),
+    startTotp: (body) => callWithProof('POST', 'auth/totp', body),
     confirmTotp: (body) => call('POST', 'auth/totp/confirm', body),
-    disableTotp: (body) => call('DELETE', 'auth/totp', body),
+    disableTotp: (body) => callWithProof('DELETE', 'auth/totp', body),
 
     listProviders: () => send('GET', 'auth/social'),
     async socialUrl(provider, { returnTo, link, maxAge, prompt, loginHint, remember }) {
@@ -233,25 +248,25 @@ export function createAuthClient(options: AuthClientOptions): AuthClient {
     loginWithProvider: (provider, body) => signIn(`${at('auth/social', provider)}/token`, body),
     listIdentities: () => call('GET', 'users/me/identities'),
     linkIdentity: async (provider, body) =>
-      call('POST', at('users/me/identities', provider), body.code ? await withVerifier(body) : body),
-    unlinkIdentity: (provider, body) => call('DELETE', at('users/me/identities', provider), body),
+      callWithProof('POST', at('users/me/identities', provider), body.code ? await withVerifier(body) : body),
+    unlinkIdentity: (provider, body) => callWithProof('DELETE', at('users/me/identities', provider), body),
 
-    createApiKey: (body) => call('POST', API_KEYS, body),
+    createApiKey: (body) => callWithProof('POST', API_KEYS, body),
     listApiKeys: () => call('GET', API_KEYS),
     revokeApiKey: (id) => call('DELETE', at(API_KEYS, id)),
 
     admin: {
       listUsers: (query) => call('GET', withQuery('admin/users', query)),
-      createUser: (body) => call('POST', 'admin/users', body),
+      createUser: (body) => callWithProof('POST', 'admin/users', body),
       getUser: (id) => call('GET', userAt(id)),
-      updateUser: (id, body) => call('PATCH', userAt(id), body),
-      deleteUser: (id) => call('DELETE', userAt(id)),
+      updateUser: (id, body) => callWithProof('PATCH', userAt(id), body),
+      deleteUser: (id, body) => callWithProof('DELETE', userAt(id), body),
       endSessions: (id) => call('DELETE', `${userAt(id)}/sessions`),
-      resetTotp: (id) => call('DELETE', `${userAt(id)}/totp`),
+      resetTotp: (id, body) => callWithProof('DELETE', `${userAt(id)}/totp`, body),
       listWaysIn: (id) => call('GET', `${userAt(id)}/ways-in`),
-      removeWayIn: (id, wayId) => call('DELETE', at(`${userAt(id)}/ways-in`, wayId)),
-      lockDown: (id, body) => call('POST', `${userAt(id)}/lockdown`, body),
-      createApiKey: (id, body) => call('POST', `${userAt(id)}/api-keys`, body),
+      removeWayIn: (id, wayId, body) => callWithProof('DELETE', at(`${userAt(id)}/ways-in`, wayId), body),
+      lockDown: (id, body) => callWithProof('POST', `${userAt(id)}/lockdown`, body),
+      createApiKey: (id, body) => callWithProof('POST', `${userAt(id)}/api-keys`, body),
       listApiKeys: (id) => call('GET', `${userAt(id)}/api-keys`),
       revokeApiKey: (id, keyId) => call('DELETE', at(`${userAt(id)}/api-keys`, keyId)),
       listAudit: (query) => call('GET', withQuery('admin/audit', query)),

@@ -30,6 +30,10 @@ export class AuthClientError extends Error {
   }
 }
 
+export function hasCode(error: unknown, code: string): boolean {
+  return error instanceof AuthClientError && error.code === code;
+}
+
 export async function errorBodyOf(response: Response): Promise<ErrorBody> {
   return ((await response.json().catch(() => null)) as ErrorBody | null) ?? {};
 }

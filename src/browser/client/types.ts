@@ -139,8 +139,11 @@ interface SignInFields extends Remember {
   twoFactorRecoveryCode?: string;
 }
 
-/** Left out by an account that has no password. */
-interface Proof {
+/**
+ * Within 5 minutes of the sign-in, an account that has no password leaves this out. So may any account, for `admin` and
+ * `removePasskey`.
+ */
+export interface Proof {
   currentPassword?: string;
 }
 
@@ -210,7 +213,7 @@ export interface AuthClient {
   addPasskey: (body?: Proof & { name?: string }) => Promise<Passkey>;
   listPasskeys: () => Promise<{ items: Passkey[] }>;
   renamePasskey: (id: string, body: { name: string }) => Promise<Passkey>;
-  removePasskey: (id: string) => Promise<void>;
+  removePasskey: (id: string, body?: Proof) => Promise<void>;
 
   getTotp: () => Promise<{ enabled: boolean; recoveryCodesLeft: number }>;
   startTotp: (body: Proof) => Promise<{ secret: string; otpauthUrl: string }>;
@@ -248,16 +251,16 @@ export interface AuthClient {
 
   admin: {
     listUsers: (query?: Paging & { q?: string }) => Promise<Page<UserDetails>>;
-    createUser: (body: UserChanges) => Promise<UserDetails>;
+    createUser: (body: UserChanges & Proof) => Promise<UserDetails>;
     getUser: (id: string) => Promise<UserDetails>;
-    updateUser: (id: string, body: UserChanges) => Promise<UserDetails>;
-    deleteUser: (id: string) => Promise<void>;
+    updateUser: (id: string, body: UserChanges & Proof) => Promise<UserDetails>;
+    deleteUser: (id: string, body?: Proof) => Promise<void>;
     endSessions: (id: string) => Promise<void>;
-    resetTotp: (id: string) => Promise<void>;
+    resetTotp: (id: string, body?: Proof) => Promise<void>;
     listWaysIn: (id: string) => Promise<{ items: WayIn[]; lockedDown: boolean }>;
-    removeWayIn: (id: string, wayId: string) => Promise<void>;
-    lockDown: (id: string, body?: { email?: string }) => Promise<void>;
-    createApiKey: (id: string, body: NewApiKey) => Promise<ApiKey & { key: string }>;
+    removeWayIn: (id: string, wayId: string, body?: Proof) => Promise<void>;
+    lockDown: (id: string, body?: Proof & { email?: string }) => Promise<void>;
+    createApiKey: (id: string, body: NewApiKey & Proof) => Promise<ApiKey & { key: string }>;
     listApiKeys: (id: string) => Promise<{ items: ApiKey[] }>;
     revokeApiKey: (id: string, keyId: string) => Promise<void>;
     listAudit: (query?: Paging & { userId?: string; type?: string }) => Promise<Page<AuditEvent>>;

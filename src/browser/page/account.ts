@@ -5,7 +5,8 @@ import { auth, brand, features, heading, providerName, show, showCard } from './
 import { type Child, fill, h, muted, notice, userText } from './dom.js';
 import { button, form, messageOf } from './forms.js';
 import { overview } from './overview.js';
-import { proofOf, security } from './security.js';
+import { proofOf } from './proof.js';
+import { security } from './security.js';
 import { t } from './texts.js';
 
 export function showAccount(user: User, message?: Child): void {

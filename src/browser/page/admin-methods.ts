@@ -2,6 +2,7 @@ import type { UserDetails } from '../client/types.js';
 import { auth, features, providerName } from './app.js';
 import { badge, fill, h, list, muted, row, userText } from './dom.js';
 import { button, form } from './forms.js';
+import { withProof } from './proof.js';
 import { formatTime, isTextKey, t } from './texts.js';
 
 /** An admin's view of one account's sign-in methods, with the means to remove one or all. */
@@ -25,7 +26,7 @@ export async function showMethods(user: UserDetails, box: HTMLElement, onLoad: (
       kind !== 'emailCode' &&
         button(
           t('admin.remove'),
-          () => auth.admin.removeWayIn(user.id, id).then(reload),
+          () => withProof((proof) => auth.admin.removeWayIn(user.id, id, proof)).then(reload),
           'plain',
           t('admin.removeNamed', { name: title }),
         ),
@@ -50,7 +51,8 @@ export async function showMethods(user: UserDetails, box: HTMLElement, onLoad: (
         submit: t('admin.lockDown.submit'),
         tone: 'danger',
         cancel: reload,
-        action: (body) => auth.admin.lockDown(user.id, body).then(reload),
+        action: (body) =>
+          withProof((proof) => auth.admin.lockDown(user.id, { ...body, ...proof })).then(reload),
       }),
     );
     box.focus();

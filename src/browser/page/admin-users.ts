@@ -6,6 +6,7 @@ import { auth, features, type Redraw, section, selfLoading } from './app.js';
 import { badge, fill, h, list, muted, notice, userText } from './dom.js';
 import { button, commaList, form, messageOf } from './forms.js';
 import { pagedList } from './paged-list.js';
+import { withProof } from './proof.js';
 import { formatTime, t } from './texts.js';
 
 export function usersSection(): HTMLElement {
@@ -61,7 +62,9 @@ function invitationForm(redraw: Redraw, reload: () => Promise<void>): HTMLElemen
     submit: t('admin.invite.submit'),
     cancel: reload,
     async action({ email, roles }) {
-      const invited = await auth.admin.createUser({ email, roles: commaList(roles), invite: true });
+      const invited = await withProof((proof) =>
+        auth.admin.createUser({ email, roles: commaList(roles), invite: true, ...proof }),
+      );
       redraw(
         notice(t('admin.invite.sent')),
         list(userRow(invited)),
@@ -84,7 +87,7 @@ function serviceAccountForm(redraw: Redraw, reload: () => Promise<void>): HTMLEl
     submit: t('common.create'),
     cancel: reload,
     async action(body) {
-      const created = userRow(await auth.admin.createUser(body));
+      const created = userRow(await withProof((proof) => auth.admin.createUser({ ...body, ...proof })));
       created.querySelector('details')?.setAttribute('open', '');
       redraw(list(created), h('div', { class: 'actions' }, button(t('admin.back'), reload)));
     },
@@ -119,7 +122,7 @@ function userRow(first: UserDetails): HTMLElement {
     if (hadFocus) toggle.querySelector('button')?.focus();
   };
   const update = async (changes: { roles?: string[]; disabled?: boolean }): Promise<string> => {
-    user = await auth.admin.updateUser(user.id, changes);
+    user = await withProof((proof) => auth.admin.updateUser(user.id, { ...changes, ...proof }));
     draw();
     return t('common.saved');
   };
@@ -178,7 +181,7 @@ function keysOf(user: () => UserDetails): HTMLElement[] {
   const { id } = user();
   const keys = {
     list: () => auth.admin.listApiKeys(id),
-    create: (body: NewApiKey) => auth.admin.createApiKey(id, body),
+    create: (body: NewApiKey) => withProof((proof) => auth.admin.createApiKey(id, { ...body, ...proof })),
     revoke: (keyId: string) => auth.admin.revokeApiKey(id, keyId),
     roles: () => user().roles,
   };

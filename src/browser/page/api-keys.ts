@@ -2,8 +2,8 @@ import type { ApiKey, NewApiKey } from '../client/types.js';
 import { openAction, optionalLabel, type Redraw } from './app.js';
 import { badge, type Child, h, list, muted, notice, row, userText } from './dom.js';
 import { button, commaList, form } from './forms.js';
+import type { Proof } from './proof.js';
 import { formatTime, t, textParts } from './texts.js';
-import type { Proof } from './two-factor.js';
 
 /** One account's keys, as their owner or an admin reaches them. */
 interface Keys {

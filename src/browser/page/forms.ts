@@ -37,6 +37,9 @@ interface FormOptions<Name extends string> {
 
 let nextId = 0;
 
+/** Thrown by an action that the user has called off, which is no failure to show. */
+export class Cancelled extends Error {}
+
 export function messageOf(error: unknown): string {
   // A browser names what went wrong at a passkey prompt.
   const atPrompt = `failure.${error instanceof DOMException ? error.name : ''}`;
@@ -52,10 +55,6 @@ export function messageOf(error: unknown): string {
 /** The API names a field as its JSON does, and a person knows it by its label. */
 function problemText({ field, message }: { field: string; message: string }, label: string): string {
   return translate(`${message}.`, { field: label }) ?? `${message.replace(field, () => label)}.`;
-}
-
-export function hasCode(error: unknown, code: string): boolean {
-  return error instanceof AuthClientError && error.code === code;
 }
 
 /** Runs one action at a time. The button is not disabled meanwhile, since that would drop the keyboard's focus. */
@@ -78,6 +77,7 @@ export function button(
     try {
       await action();
     } catch (error) {
+      if (error instanceof Cancelled) return;
       control.parentElement?.append((failure = notice(messageOf(error), 'bad')));
     }
   };
@@ -182,6 +182,7 @@ export function form<Name extends string = never>({
       for (const { type, input } of controls) if (type === 'password') input.value = '';
       fill(outcome, notice(message));
     } catch (error) {
+      if (error instanceof Cancelled) return;
       if (!mark(problemsOf(error, fields))) fill(outcome, notice(messageOf(error), 'bad'));
     }
   };

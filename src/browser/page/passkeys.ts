@@ -2,8 +2,8 @@ import type { Passkey } from '../client/types.js';
 import { auth, canUsePasskeys, methodRow, openAction, optionalLabel, type Redraw } from './app.js';
 import { badge, list, muted, row, userText } from './dom.js';
 import { button, type Field, form } from './forms.js';
+import { type Proof, withProof } from './proof.js';
 import { formatTime, t } from './texts.js';
-import type { Proof } from './two-factor.js';
 
 export function passkeys({ account, field }: Proof): HTMLElement {
   return methodRow(t('passkeys.title'), async (redraw, reload) => {
@@ -53,7 +53,7 @@ function passkeyRow(
         fields: [],
         submit: t('passkeys.remove'),
         tone: 'danger',
-        action: () => auth.removePasskey(id).then(reload),
+        action: () => withProof((proof) => auth.removePasskey(id, proof)).then(reload),
       }),
     );
   };

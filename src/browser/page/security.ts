@@ -1,10 +1,7 @@
 import type { User } from '../client/index.js';
-import { resultOf } from '../client/responses.js';
 import { apiKeys } from './api-keys.js';
 import {
   auth,
-  base,
-  CURRENT_PASSWORD,
   features,
   home,
   methodRow,
@@ -17,14 +14,9 @@ import {
 import { type Child, h, list, muted, notice, row, userText } from './dom.js';
 import { button, form } from './forms.js';
 import { passkeys } from './passkeys.js';
-import { remembers } from './remember.js';
+import { freshSignIn, type Proof, proofOf } from './proof.js';
 import { t } from './texts.js';
-import { type Proof, twoFactor } from './two-factor.js';
-
-export async function proofOf(user: User): Promise<Proof> {
-  const { hasPassword } = await resultOf<{ hasPassword: boolean }>(auth.fetch(`${base}page/proof`));
-  return { account: user.username, field: hasPassword && CURRENT_PASSWORD };
-}
+import { twoFactor } from './two-factor.js';
 
 export async function security(user: User, redrawAll: (message: string) => void): Promise<Child[]> {
   const proof = await proofOf(user);
@@ -42,25 +34,6 @@ export async function security(user: User, redrawAll: (message: string) => void)
     features.credentials && names(user, proof),
     features.account && deletion(proof),
   ];
-}
-
-async function freshSignIn(): Promise<HTMLElement> {
-  const { items } = features.providers.length > 0 ? await auth.listIdentities() : { items: [] };
-  const linked = items.filter(({ provider }) => features.providers.includes(provider));
-  const buttons = linked.map(({ provider }) =>
-    button(t('security.signInAgainWith', { provider: providerName(provider) }), async () => {
-      location.assign(
-        await auth.socialUrl(provider, { returnTo: `${home}#security`, maxAge: 0, remember: remembers() }),
-      );
-    }),
-  );
-  return h(
-    'div',
-    { class: 'actions' },
-    muted(t('security.needsRecent')),
-    ...buttons,
-    buttons.length === 0 && button(t('security.signInAgain'), auth.logout),
-  );
 }
 
 function password({ account, field }: Proof, redrawAll: (message: string) => void): HTMLElement {

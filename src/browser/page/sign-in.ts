@@ -1,4 +1,4 @@
-import { AuthClientError } from '../client/responses.js';
+import { AuthClientError, hasCode } from '../client/responses.js';
 import {
   auth,
   canUsePasskeys,
@@ -13,7 +13,7 @@ import {
   whileShown,
 } from './app.js';
 import { type Child, fill, footer, h, muted, notice, userText } from './dom.js';
-import { button, form, hasCode, messageOf } from './forms.js';
+import { button, form, messageOf } from './forms.js';
 import { rememberBox, remembers } from './remember.js';
 import { t, textParts } from './texts.js';
 

@@ -1,15 +1,11 @@
 import { encode } from 'uqr';
 import { auth, codeField, methodRow, openAction, type Redraw } from './app.js';
 import { badge, h, muted, notice } from './dom.js';
-import { button, type Field, form } from './forms.js';
+import { button, form } from './forms.js';
+import type { Proof } from './proof.js';
 import { t } from './texts.js';
 
 const PIXELS_PER_MODULE = 4;
-
-export interface Proof {
-  account: string;
-  field: Field<'currentPassword'> | false;
-}
 
 export function twoFactor({ account, field }: Proof): HTMLElement {
   return methodRow(t('totp.title'), async (redraw, reload) => {

@@ -3,10 +3,12 @@ import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
 import { CookiesService } from '../../platform/http/cookies.service.js';
 import { changesState, OriginsService } from '../../platform/http/origins.service.js';
 import { type AuthRequest, queryOf } from '../../platform/http/platform.js';
+import { isTextList } from '../../platform/text/text.js';
 import { SocketTokensService } from '../connections/socket-tokens.service.js';
 import { HooksService } from '../hooks/hooks.service.js';
+import { impersonatorOf } from '../tokens/claims.js';
 import { invalidToken } from '../tokens/jwt.js';
-import type { Additions } from '../tokens/principal.js';
+import type { Additions, Principal } from '../tokens/principal.js';
 import { divideRoles } from '../tokens/second-factor.js';
 import { attachStatus } from '../tokens/token-status.js';
 import { TokenVerifier } from '../tokens/token-verifier.js';
@@ -90,21 +92,22 @@ export class Authenticator {
     return undefined;
   }
 
-  private withAdditions({ principal, isLocal, status }: VerifiedToken, additions: Additions): VerifiedToken {
+  private withAdditions({ principal, status }: VerifiedToken, additions: Additions): VerifiedToken {
     const added = divideRoles(
-      // A hook knows the owner's roles, not which of them an API key was given.
-      principal.apiKey ? [] : (additions.roles ?? []),
-      // The second factor of an impersonation is the actor's, who may lack the added role.
-      status.isImpersonation ? [] : principal.claims.amr,
-      isLocal ? this.settings.requireMfaFor : [],
+      addableRoles(principal, additions.roles ?? []),
+      principal.claims.amr,
+      status.isLocal ? this.settings.requireMfaFor : [],
     ).carried;
     const roles = Object.freeze([...new Set([...principal.roles, ...added])]);
     // The freeze is shallow, because the values belong to the hook.
     const claims = Object.freeze({ ...principal.claims, ...additions.claims });
-    return {
-      principal: attachStatus(Object.freeze({ ...principal, roles, claims }), status),
-      isLocal,
-      status,
-    };
+    return { principal: attachStatus(Object.freeze({ ...principal, roles, claims }), status), status };
   }
+}
+
+/** A hook knows the user's roles, but not which of them an API key or an impersonation was given. */
+function addableRoles({ apiKey, claims }: Principal, roles: string[]): string[] {
+  if (apiKey) return [];
+  if (impersonatorOf(claims) === undefined) return roles;
+  return roles.filter((role) => isTextList(claims.act_roles) && claims.act_roles.includes(role));
 }

@@ -123,14 +123,15 @@ export class JwtAuthGuard implements CanActivate {
   }
 }
 
-function assertAuthorized({ principal, isLocal, status }: VerifiedToken, access: Access): void {
-  if (access.needsLocalUser && !isLocal)
+function assertAuthorized({ principal, status }: VerifiedToken, access: Access): void {
+  if (access.needsLocalUser && !status.isLocal)
     throw new AuthError('forbidden', { reason: "another issuer's token opens no local account" });
   if (access.refusesImpersonation && status.isImpersonation)
     throw new AuthError('forbidden', { message: 'This cannot be done while acting as another user.' });
   const keyError = apiKeyError(principal, access);
   if (keyError) throw keyError;
-  requireRoles(principal, access.roleGroups);
+  // A hook may give `admin` for one workspace, which must not open our admin routes.
+  requireRoles(access.needsLocalUser ? status : principal, access.roleGroups);
 }
 
 export const accessReader = new AccessReader(JwtAuthGuard);

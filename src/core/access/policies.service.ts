@@ -45,9 +45,9 @@ export class PoliciesService {
   }
 }
 
-export function requireRoles(principal: Principal, roleGroups: string[][]): void {
+export function requireRoles({ roles }: Pick<Principal, 'roles'>, roleGroups: string[][]): void {
   for (const group of roleGroups) {
-    if (!group.some((role) => principal.roles.includes(role))) {
+    if (!group.some((role) => roles.includes(role))) {
       throw new AuthError('forbidden', { reason: `the role ${group.join(' or ')} is needed` });
     }
   }

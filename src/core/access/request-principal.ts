@@ -11,6 +11,8 @@ interface Carrier {
 // The principal is kept here where the `requestUser` option gives `user` another shape.
 const principals = new WeakMap<Carrier, Principal>();
 
+const madeFrom = new WeakMap<object, Principal>();
+
 /** Says which principal stands behind the carrier's `user`. Without one, `user` is taken as it is. */
 export function keepPrincipal(carrier: Carrier, user: unknown, principal?: Principal): void {
   if (principal && principal !== user) principals.set(carrier, principal);
@@ -19,6 +21,11 @@ export function keepPrincipal(carrier: Carrier, user: unknown, principal?: Princ
 
 export function principalOf(carrier: Carrier): Principal | undefined {
   return ((carrier.user && principals.get(carrier)) ?? carrier.user) as Principal | undefined;
+}
+
+/** Returns the principal that `user` is, is a copy of, or was made from by the `requestUser` option. */
+export function principalBehind(user: object): Principal | undefined {
+  return madeFrom.get(user) ?? ('issuer' in user && 'claims' in user ? (user as Principal) : undefined);
 }
 
 /** Applies the `requestUser` option. */
@@ -30,6 +37,7 @@ export class RequestUserService {
   async userFor(principal: Principal): Promise<unknown> {
     const user = this.settings.requestUser ? await this.settings.requestUser(principal) : principal;
     if (!user) throw invalidToken('requestUser returned no user');
+    if (user !== principal && typeof user === 'object') madeFrom.set(user, principal);
     return user;
   }
 }

@@ -12,6 +12,7 @@ const MAX_HEADER_LENGTH = 256;
 export interface Caller {
   principal: Principal;
   actor: Actor;
+  request: HttpRequest;
 }
 
 /** For a service that reads and sets cookies. */
@@ -46,7 +47,7 @@ export const CurrentActor = createParamDecorator((_: unknown, context) => httpCa
 
 export const CurrentCaller = createParamDecorator((_: unknown, context): Caller => {
   const { request, actor } = httpCallOf(context);
-  return { principal: principalOf(request) as Principal, actor };
+  return { principal: principalOf(request) as Principal, actor, request };
 });
 
 export const CurrentCall = createParamDecorator((_: unknown, context) => httpCallOf(context));

@@ -27,7 +27,6 @@ export function rotate(
   grace: number,
 ): Rotation | 'reuse' {
   const { generation, spentAt, retries } = session;
-  const isInGrace = (time: number): boolean => Math.max(0, now - time) < grace;
   const isKnown = (entries: string[]): boolean => entries.some((entry) => retries.includes(entry));
   const receipts = retries.filter((entry) => entry.startsWith(RECEIVED));
 
@@ -39,7 +38,7 @@ export function rotate(
 
   // The usual case. A generation ahead of ours was issued before the database was restored from a backup.
   if (presented >= generation) {
-    const earlier = presented === generation ? spentAt.filter(isInGrace) : [];
+    const earlier = presented === generation ? spentAt.filter((time) => isInGrace(time, now, grace)) : [];
     return {
       generation: presented + 1,
       retries: retryHashes(retryKey, presented, presented + 1),
@@ -55,10 +54,24 @@ export function rotate(
   }
 
   // A parallel refresh, such as another tab's.
-  if (isInGrace(spentAt.at(presented - generation) ?? -Infinity))
+  if (isLive(session, presented, now, grace))
     return { generation, retries: receipts.length > 0 ? retries : capped([...retries, ...retry]) };
 
   return 'reuse';
+}
+
+/** Whether the token of generation `presented` is unspent, or was spent within the grace. */
+export function isLive(
+  { generation, spentAt }: SessionEntity,
+  presented: number,
+  now: number,
+  grace: number,
+): boolean {
+  return presented >= generation || isInGrace(spentAt.at(presented - generation) ?? -Infinity, now, grace);
+}
+
+function isInGrace(spentAt: number, now: number, grace: number): boolean {
+  return Math.max(0, now - spentAt) < grace;
 }
 
 /** The retry key of a renewal that a proxy or a server makes for a browser, which cannot keep one of its own. */

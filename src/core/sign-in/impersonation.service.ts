@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/database.js';
-import { AuthError } from '../../platform/errors/auth-error.js';
+import { AuthError, invalidField } from '../../platform/errors/auth-error.js';
 import { Clock, HOUR, SECOND } from '../../platform/runtime/clock.js';
 import { AuditService } from '../audit/audit.service.js';
-import { RevocationsService } from '../revocations/revocations.service.js';
 import { ImpersonationEntity } from '../sessions/impersonation.entity.js';
 import type { SessionEntity } from '../sessions/session.entity.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { IMPERSONATION_AMR } from '../tokens/claims.js';
 import type { Principal } from '../tokens/principal.js';
-import { MFA, showsSecondFactor } from '../tokens/second-factor.js';
+import { divideRoles, MFA, showsSecondFactor } from '../tokens/second-factor.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
-import { statusOf, type TokenStatus } from '../tokens/token-status.js';
+import { isOwnSession, statusOf, type TokenStatus } from '../tokens/token-status.js';
+import { rolesProblem } from '../users/fields.js';
 import { toUser } from '../users/user-rules.js';
 import { type Grant, GrantsService } from './grants.service.js';
 import { SignInSettings } from './sign-in-settings.js';
@@ -26,16 +26,21 @@ export class ImpersonationService {
     private readonly grants: GrantsService,
     private readonly tokens: TokenIssuer,
     private readonly sessions: SessionsRepository,
-    private readonly revocations: RevocationsService,
     private readonly audit: AuditService,
     private readonly settings: SignInSettings,
     private readonly clock: Clock,
   ) {}
 
-  async start(actor: Principal, userId: string): Promise<Omit<Grant, 'refreshToken'>> {
+  /** The token has those of the user's roles that the actor has too, or that `listedRoles` names. */
+  async start(
+    actor: Principal,
+    userId: string,
+    listedRoles: readonly string[],
+  ): Promise<Omit<Grant, 'refreshToken'>> {
     const status = statusOf(actor);
-    // Only our own tokens have our revocations.
-    if (status?.revocations !== this.revocations || status.isApiKey || status.isImpersonation)
+    const problem = rolesProblem(listedRoles);
+    if (problem) throw invalidField('roles', problem);
+    if (!status || !isOwnSession(status))
       throw new AuthError('forbidden', {
         message: "Acting as another user takes a person's own session.",
         reason: "the actor is an API key, an impersonation, another issuer's token, or a copy of a principal",
@@ -65,7 +70,11 @@ export class ImpersonationService {
         { sessionId: id },
       );
 
-      const { requireMfaFor } = this.settings;
+      const allowed = divideRoles(
+        [...new Set([...status.roles, ...listedRoles])],
+        session.amr,
+        this.settings.requireMfaFor,
+      ).carried;
       const accessToken = this.tokens.signClaims(
         { ...plan, expiresAt },
         { id, epoch: 0 },
@@ -74,10 +83,12 @@ export class ImpersonationService {
           ...addedClaims,
           sub: user.id,
           preferred_username: user.username,
-          roles: user.roles.filter((role) => !requireMfaFor.includes(role) || actor.roles.includes(role)),
+          roles: user.roles.filter((role) => allowed.includes(role)),
           amr: showsSecondFactor(session.amr) ? [IMPERSONATION_AMR, MFA] : [IMPERSONATION_AMR],
           auth_time: undefined,
           act: { sub: actor.id },
+          // The same limit holds for the roles that `onTokenValidated` adds.
+          act_roles: allowed,
         },
       );
       const expiresIn = expiresAt.getTime() / SECOND - plan.issuedAt;

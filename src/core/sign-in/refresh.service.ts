@@ -6,7 +6,8 @@ import { Clock } from '../../platform/runtime/clock.js';
 import type { Actor } from '../audit/audit.service.js';
 import { RevocationsService } from '../revocations/revocations.service.js';
 import { type RefreshToken, RefreshTokenCodec } from '../sessions/refresh-token-codec.js';
-import { retriesAfterReceipt, rotate, type RotationOptions } from '../sessions/rotation.js';
+import { isLive, retriesAfterReceipt, rotate, type RotationOptions } from '../sessions/rotation.js';
+import { SessionEntity } from '../sessions/session.entity.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
 import { needsCredentialsCheck } from '../users/user-rules.js';
@@ -75,11 +76,24 @@ export class RefreshService {
     }
   }
 
-  async logOut(presented: string[], actor: Actor): Promise<void> {
-    for (const token of this.decodeAll(presented)) {
+  /** Returns the session if one of the tokens is its own and still live. It spends none. */
+  async sessionProvedBy(presented: string[], sessionId: string | null): Promise<SessionEntity | undefined> {
+    const token = this.decodeAll(presented).find((one) => one.sessionId === sessionId);
+    const session = token && (await this.repository.findSession(token));
+    const now = this.synchronizer.serverTime();
+    return session && isLive(session, token.generation, now, this.settings.refreshGrace)
+      ? session
+      : undefined;
+  }
+
+  /** Returns whether any of the tokens was genuine. */
+  async logOut(presented: string[], actor: Actor): Promise<boolean> {
+    const tokens = this.decodeAll(presented);
+    for (const token of tokens) {
       const session = await this.repository.findSession(token);
       await this.sessions.logOut(token.sessionId, session?.userId, actor);
     }
+    return tokens.length > 0;
   }
 
   /** Reads the session, applies the rule, and stores the result unless the session has changed meanwhile. */

@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Actor } from '../audit/audit.service.js';
-import type { Principal } from '../tokens/principal.js';
 import { divideRoles } from '../tokens/second-factor.js';
 import type { UserEntity } from '../users/user.entity.js';
 import type { Credential, SecondFactor, SignInMethod } from './sign-in-method.js';
@@ -84,8 +83,10 @@ export class SignInMethodRegistry {
     return Promise.all(this.methods.filter(isWanted).flatMap((method) => method.transfer?.() ?? []));
   }
 
-  /** Finds the method by which this session can reauthenticate, if there is one. */
-  recheckFor(user: UserEntity, principal: Principal): SignInMethod['recheck'] {
-    return this.methods.find(({ recheck }) => recheck?.appliesTo(user, principal))?.recheck;
+  /** How a `currentPassword` is checked. */
+  get recheck(): NonNullable<SignInMethod['recheck']> {
+    const recheck = this.methods.find((method) => method.recheck)?.recheck;
+    if (!recheck) throw new Error('No sign-in method checks passwords');
+    return recheck;
   }
 }

@@ -71,7 +71,9 @@ export interface SignInMethod {
 
   /** Set for a method that can check a `currentPassword` before a sensitive change. */
   readonly recheck?: {
+    /** Whether this session's user is known to have a password. */
     appliesTo(user: UserEntity, principal: Principal): boolean;
+    /** Throws for a wrong password, which any is for a user who has none. */
     check(user: UserEntity, currentPassword: string, caller: Caller): Promise<void>;
   };
 

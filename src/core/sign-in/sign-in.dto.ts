@@ -2,6 +2,7 @@ import { applyDecorators } from '@nestjs/common';
 import { IsBoolean, IsOptional } from '../../platform/http/class-validator.cjs';
 import { ApiField } from '../../platform/http/dto.js';
 import { IsPlainText } from '../../platform/http/validators.js';
+import { MAX_TOKEN_LENGTH } from '../tokens/jwt.js';
 import { IsPassword } from '../users/fields.js';
 
 export const EXAMPLE_PASSWORD = 'correct horse battery staple';
@@ -48,13 +49,27 @@ export function NewProfile(): PropertyDecorator {
   );
 }
 
+/** What shows that a request comes from the user, and not from someone who has only seen their access token. */
+export interface Proof {
+  currentPassword?: string;
+  refreshToken?: string;
+}
+
 export function CurrentPassword(): PropertyDecorator {
-  const description =
-    'Required, unless the account has no password. Then its sign-in must be under 5 minutes old.';
+  const description = "The signed-in user's own password.";
   return applyDecorators(ApiField({ example: EXAMPLE_PASSWORD, description }), IsOptional(), IsPassword());
 }
 
-export class ProofRequest {
+export function RefreshTokenAsProof(): PropertyDecorator {
+  const description =
+    "Stands in for currentPassword within 5 minutes of the sign-in, as the session's cookie does. An account that has a password can use it only on admin routes and to remove a passkey.";
+  return applyDecorators(ApiField({ description }), IsOptional(), IsPlainText(MAX_TOKEN_LENGTH));
+}
+
+export class ProofRequest implements Proof {
   @CurrentPassword()
   currentPassword?: string;
+
+  @RefreshTokenAsProof()
+  refreshToken?: string;
 }

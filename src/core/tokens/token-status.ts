@@ -11,6 +11,10 @@ export interface TokenStatus extends Validity {
   sessionId: string | null;
   /** The token is dead once its session has moved on to a later epoch. */
   epoch: number;
+  /** Whether the principal is one of our users, which another issuer's never is. */
+  isLocal: boolean;
+  /** The token's own roles, without those that a hook adds for one request. */
+  roles: readonly string[];
   isApiKey: boolean;
   isImpersonation?: boolean;
   /** The key that signed the token. An API key has none. */
@@ -31,6 +35,11 @@ export function attachStatus(principal: Principal, status: TokenStatus): Princip
 /** Returns undefined for anything but a principal that we have verified, and so for a copy of one too. */
 export function statusOf(principal: object): TokenStatus | undefined {
   return statuses.get(principal);
+}
+
+/** Whether the token is that of a user's own session here: no API key, no impersonation, and no other issuer's. */
+export function isOwnSession({ isLocal, isApiKey, isImpersonation }: TokenStatus): boolean {
+  return isLocal && !isApiKey && !isImpersonation;
 }
 
 export function revokedKeyError({ key, kid, revocations }: TokenStatus): AuthError | undefined {

@@ -45,7 +45,7 @@ export class TokenVerifier {
       return this.opaqueTokens.verify(token);
 
     const verified = this.cache.get(token, this.clock.now()) ?? (await this.verifyAndCache(token));
-    if (!verified.isLocal) await verified.status.revocations?.freshness.untilCurrent();
+    if (!verified.status.isLocal) await verified.status.revocations?.freshness.untilCurrent();
 
     const now = this.clock.now();
     checkValidity(verified.status, now);
@@ -63,10 +63,11 @@ export class TokenVerifier {
   }
 }
 
-function checkKey({ status, isLocal }: VerifiedToken, now: number): void {
+function checkKey({ status }: VerifiedToken, now: number): void {
   const error = revokedKeyError(status);
   if (error) throw error;
-  if (isLocal && !status.key?.isLive(now)) throw invalidToken(`its key ${quote(status.key?.kid)} is retired`);
+  if (status.isLocal && !status.key?.isLive(now))
+    throw invalidToken(`its key ${quote(status.key?.kid)} is retired`);
 }
 
 function checkSession({ status }: VerifiedToken): void {

@@ -7,8 +7,6 @@ import { attachStatus, type TokenStatus } from './token-status.js';
 /** A token or API key that is known to be genuine. */
 export interface VerifiedToken {
   principal: Principal;
-  /** Whether the principal is one of our users, which another issuer's never is. */
-  isLocal: boolean;
   status: TokenStatus;
 }
 
@@ -18,9 +16,12 @@ export function toVerifiedToken(payload: Claims, { issuer, key, kid }: IssuerKey
   const subject = subjectOf(payload, issuer.isOwn, issuer.idClaim);
   const sessionId = typeof payload.sid === 'string' ? payload.sid : null;
   const apiKey = apiKeyOf(payload);
+  const roles = issuer.rolesIn(payload);
   const status: TokenStatus = {
     sessionId,
     epoch: epochOf(payload),
+    isLocal: issuer.isOwn,
+    roles,
     isApiKey: apiKey !== undefined,
     isImpersonation: impersonatorOf(payload) !== undefined,
     key,
@@ -32,11 +33,11 @@ export function toVerifiedToken(payload: Claims, { issuer, key, kid }: IssuerKey
   const principal: Principal = {
     id: issuer.hasBareIds ? subject : `${issuer.issuer ?? ''}#${subject}`,
     username: usernameOf(payload, issuer.usernameClaim),
-    roles: issuer.rolesIn(payload),
+    roles,
     sessionId: apiKey ? null : sessionId,
     issuer: issuer.issuer,
     claims: payload,
     ...(apiKey && { apiKey }),
   };
-  return { principal: attachStatus(deepFreeze(principal), status), isLocal: issuer.isOwn, status };
+  return { principal: attachStatus(deepFreeze(principal), status), status };
 }

@@ -12,7 +12,7 @@ import { IsClaims, IsEmailAddress, IsName, IsPassword, IsRoleList } from './fiel
 import type { Profile } from './user.js';
 
 /** The input of the admin API and of `UsersService`. */
-export class UserRequest {
+export class UserFields {
   @ApiField({ example: 'grace' })
   @IsOptional()
   @IsName()

@@ -4,7 +4,7 @@ import { dtoFields } from '../../platform/http/dto.js';
 import { asInput, asText, parseInput } from '../../platform/http/input.js';
 import { HOST_ACTOR } from '../audit/audit.service.js';
 import { HooksService } from '../hooks/hooks.service.js';
-import { UserListQuery, UserRequest } from './user.dto.js';
+import { UserFields, UserListQuery } from './user.dto.js';
 import { UserAdminService, type UserChanges, type UserQuery } from './user-admin.service.js';
 import { toUserDetails, type UserDetails } from './user-rules.js';
 import type { Page } from './user-search.repository.js';
@@ -65,13 +65,13 @@ export class UsersService {
   }
 }
 
-function parseChanges(changes: unknown): UserRequest {
+function parseChanges(changes: unknown): UserFields {
   const given = asInput(changes, 'changes');
   // A form's blank counts as left out over HTTP. From code, that would look like a password that was changed.
   if (given.password === '') throw invalidField('password', 'must not be empty');
   // A host that takes `roles` out of a body does not expect `Roles` to count, so only exact names do.
   return parseInput(
-    UserRequest,
-    Object.fromEntries(dtoFields(UserRequest).map(({ name }) => [name, given[name]])),
+    UserFields,
+    Object.fromEntries(dtoFields(UserFields).map(({ name }) => [name, given[name]])),
   );
 }

@@ -4,6 +4,7 @@ import { MailService } from '../../core/mail/mail.service.js';
 import type { Caller } from '../../core/routing/actor.js';
 import { Settings } from '../../core/settings.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
+import type { Proof } from '../../core/sign-in/sign-in.dto.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import type { Principal } from '../../core/tokens/principal.js';
 import { nameKey, spellingsOf } from '../../core/users/fields.js';
@@ -17,10 +18,9 @@ import type { Transaction } from '../../platform/database/database.js';
 import { AuthError, invalidField } from '../../platform/errors/auth-error.js';
 import { HOUR, SECOND } from '../../platform/runtime/clock.js';
 
-interface NameChanges {
+interface NameChanges extends Proof {
   username?: string;
   email?: string;
-  currentPassword?: string;
 }
 
 /** What signed-in users do with their own account. */
@@ -41,8 +41,8 @@ export class AccountService {
     return principal.apiKey ? toUser(user) : toOwnUser(user, principal.claims.amr, this.settings);
   }
 
-  async remove(caller: Caller, currentPassword: string | undefined): Promise<void> {
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+  async remove(caller: Caller, proof: Proof): Promise<void> {
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     await this.account.change(caller, verifiedUser, (transaction, user) =>
       this.users.remove(transaction, user, caller.actor),
     );
@@ -61,9 +61,9 @@ export class AccountService {
     return toOwnUser(updated, principal.claims.amr, this.settings);
   }
 
-  async updateNames(caller: Caller, { username, email, currentPassword }: NameChanges): Promise<OwnUser> {
+  async updateNames(caller: Caller, { username, email, ...proof }: NameChanges): Promise<OwnUser> {
     const { principal, actor } = caller;
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     // A 409 here shows that a name is taken, as it does at registration.
     await this.throttle.countByAddress(
       email !== undefined && this.settings.mailIsOn ? 'mail' : 'registrations',

@@ -39,7 +39,7 @@ export class MeController {
     @Req() request: HttpRequest,
     @Res({ passthrough: true }) response: HttpResponse,
   ): Promise<void> {
-    await this.account.remove(caller, body.currentPassword);
+    await this.account.remove(caller, body);
     if (!request.headers.authorization) this.cookies.clear(response, 'access', 'refresh');
   }
 }

@@ -1,11 +1,12 @@
 import { Body, Delete, Get, HttpCode, Param, Post } from '@nestjs/common';
 import { Roles, SessionOnly } from '../../core/access/decorators.js';
-import type { Actor } from '../../core/audit/audit.service.js';
-import { CurrentActor } from '../../core/routing/actor.js';
+import { type Caller, CurrentCaller } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { arrayOf, BOOLEAN, object, string, TIME } from '../../core/routing/openapi.js';
 import { Documented, YieldsToHost } from '../../core/routing/route-decorators.js';
 import { LockdownService } from '../../core/sign-in/lockdown.service.js';
+import { OwnAccountService, REAUTHENTICATION_ERRORS } from '../../core/sign-in/own-account.service.js';
+import { ProofRequest } from '../../core/sign-in/sign-in.dto.js';
 import { ADMIN_ROLE, IsEmailAddress } from '../../core/users/fields.js';
 import { IsOptional } from '../../platform/http/class-validator.cjs';
 import { ApiField } from '../../platform/http/dto.js';
@@ -21,7 +22,7 @@ const SIGN_IN_METHOD = object('WayIn', {
   survivesReset: BOOLEAN,
 });
 
-class LockdownRequest {
+class LockdownRequest extends ProofRequest {
   @ApiField({
     example: 'ada@example.com',
     description: "The owner's address, if an intruder has changed it: a reset goes there.",
@@ -37,6 +38,7 @@ export class SignInMethodsController {
   constructor(
     private readonly admin: AdminService,
     private readonly lockdown: LockdownService,
+    private readonly account: OwnAccountService,
   ) {}
 
   @Get('admin/users/:id/ways-in')
@@ -58,14 +60,16 @@ export class SignInMethodsController {
   @Documented({
     summary: 'Remove one sign-in method, and end the sessions that it opened',
     description: 'The name is the id from the list.',
-    errors: ['not_found'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found'],
   })
-  removeWayIn(
+  async removeWayIn(
     @Param('id') id: string,
     @Param('name') name: string,
-    @CurrentActor() actor: Actor,
+    @Body() body: ProofRequest,
+    @CurrentCaller() caller: Caller,
   ): Promise<void> {
-    return this.admin.removeSignInMethod(id, name, actor);
+    await this.account.requireProof(caller, body);
+    return this.admin.removeSignInMethod(id, name, caller.actor);
   }
 
   @Post('admin/users/:id/lockdown')
@@ -75,13 +79,14 @@ export class SignInMethodsController {
   @Documented({
     summary: 'Remove every sign-in method, session and pending link',
     description: 'Nobody can sign in until a reset by mail or a new password.',
-    errors: ['not_found', 'email_taken'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'email_taken'],
   })
   async lockDownUser(
     @Param('id') id: string,
     @Body() body: LockdownRequest,
-    @CurrentActor() actor: Actor,
+    @CurrentCaller() caller: Caller,
   ): Promise<void> {
-    await this.lockdown.apply(id, body.email, actor);
+    await this.account.requireProof(caller, body);
+    await this.lockdown.apply(id, body.email, caller.actor);
   }
 }

@@ -4,11 +4,12 @@ import type { Actor } from '../../core/audit/audit.service.js';
 import { type Caller, CurrentActor, CurrentCaller } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { Documented } from '../../core/routing/route-decorators.js';
+import { REAUTHENTICATION_ERRORS } from '../../core/sign-in/own-account.service.js';
 import { ADMIN_ROLE } from '../../core/users/fields.js';
 import { UserAdminService } from '../../core/users/user-admin.service.js';
 import type { Fields } from '../../platform/http/body.js';
 import { hasApiKeys } from './api-key-settings.js';
-import { NewKeyRequest, refuseMisspeltFields } from './api-keys.dto.js';
+import { ProvenKeyRequest, refuseMisspeltFields } from './api-keys.dto.js';
 import { ApiKeysService } from './api-keys.service.js';
 import { API_KEY_LIST, NEW_API_KEY } from './schemas.js';
 
@@ -25,11 +26,11 @@ export class AdminKeysController {
   @Documented({
     summary: 'Make an API key for a user or a service account',
     response: NEW_API_KEY,
-    errors: ['not_found', 'limit_reached'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'limit_reached'],
   })
   createUserApiKey(
     @Param('id') id: string,
-    @Body() body: NewKeyRequest,
+    @Body() body: ProvenKeyRequest,
     @Body() fields: Fields,
     @CurrentCaller() caller: Caller,
   ): Promise<object> {

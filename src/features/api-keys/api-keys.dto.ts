@@ -1,5 +1,5 @@
 import { SCOPE } from '../../core/access/scopes.js';
-import { CurrentPassword } from '../../core/sign-in/sign-in.dto.js';
+import { CurrentPassword, type Proof, RefreshTokenAsProof } from '../../core/sign-in/sign-in.dto.js';
 import { IsRoleList } from '../../core/users/fields.js';
 import { duration } from '../../platform/config/parsers.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
@@ -49,9 +49,12 @@ export class NewKeyRequest {
   expiresIn?: number | string;
 }
 
-export class OwnKeyRequest extends NewKeyRequest {
+export class ProvenKeyRequest extends NewKeyRequest implements Proof {
   @CurrentPassword()
   currentPassword?: string;
+
+  @RefreshTokenAsProof()
+  refreshToken?: string;
 }
 
 /** If these misspellings were ignored like any unknown field, the key would open more, or last longer, than was meant. */

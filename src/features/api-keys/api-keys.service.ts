@@ -18,7 +18,7 @@ import { quote } from '../../platform/text/text.js';
 import { ApiKeyEntity } from './api-key.entity.js';
 import { ApiKeyMethod } from './api-key.method.js';
 import { ApiKeySettings } from './api-key-settings.js';
-import { lifetimeOf, type NewKeyRequest, type OwnKeyRequest } from './api-keys.dto.js';
+import { lifetimeOf, type NewKeyRequest, type ProvenKeyRequest } from './api-keys.dto.js';
 import { ApiKeysRepository } from './api-keys.repository.js';
 import { KeyFormat } from './key-format.js';
 import { KeyUsageService } from './key-usage.service.js';
@@ -66,15 +66,17 @@ export class ApiKeysService {
     private readonly clock: Clock,
   ) {}
 
-  async createOwn(request: OwnKeyRequest, caller: Caller): Promise<object> {
-    const verifiedUser = await this.account.reauthenticate(caller, request.currentPassword);
+  async createOwn(request: ProvenKeyRequest, caller: Caller): Promise<object> {
+    const verifiedUser = await this.account.reauthenticate(caller, request);
     return this.account.change(caller, verifiedUser, (transaction, user) =>
       this.create(transaction, user, request, caller.principal.claims.amr, caller.actor),
     );
   }
 
   /** An admin makes a key for someone else. */
-  createFor(userId: string, request: NewKeyRequest, { principal, actor }: Caller): Promise<object> {
+  async createFor(userId: string, request: ProvenKeyRequest, caller: Caller): Promise<object> {
+    const { principal, actor } = caller;
+    await this.account.requireProof(caller, request);
     return this.admin.grant(userId, actor, (transaction, user) =>
       this.create(transaction, user, request, principal.claims.amr, actor),
     );

@@ -150,11 +150,13 @@ export class KeyVerifier implements OpaqueTokenVerifier {
     const status = {
       sessionId: id,
       epoch,
+      isLocal: true,
+      roles: claims.roles,
       isApiKey: true,
       revocations: this.revocations,
       notBefore: -Infinity,
       expiresAt,
     };
-    return { principal: attachStatus(deepFreeze(principal), status), isLocal: true, status };
+    return { principal: attachStatus(deepFreeze(principal), status), status };
   }
 }

@@ -6,7 +6,7 @@ import { Documented } from '../../core/routing/route-decorators.js';
 import { REAUTHENTICATION_ERRORS } from '../../core/sign-in/own-account.service.js';
 import type { Fields } from '../../platform/http/body.js';
 import { hasApiKeys } from './api-key-settings.js';
-import { OwnKeyRequest, refuseMisspeltFields } from './api-keys.dto.js';
+import { ProvenKeyRequest, refuseMisspeltFields } from './api-keys.dto.js';
 import { ApiKeysService } from './api-keys.service.js';
 import { API_KEY_LIST, NEW_API_KEY } from './schemas.js';
 
@@ -22,7 +22,7 @@ export class OwnKeysController {
     errors: [...REAUTHENTICATION_ERRORS, 'limit_reached'],
   })
   createApiKey(
-    @Body() body: OwnKeyRequest,
+    @Body() body: ProvenKeyRequest,
     @Body() fields: Fields,
     @CurrentCaller() caller: Caller,
   ): Promise<object> {

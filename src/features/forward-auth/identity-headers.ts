@@ -1,15 +1,23 @@
+import { impersonatorOf } from '../../core/tokens/claims.js';
 import type { Principal } from '../../core/tokens/principal.js';
 
-/** The headers that a proxy copies to the app. All four are always sent and never empty, so that they overwrite any that the client sent. */
-export function identityHeaders({ id, username, roles, issuer }: Principal): [name: string, value: string][] {
+/** The headers that a proxy copies to the app. All are always sent and never empty, so that they overwrite any that the client sent. */
+export function identityHeaders({
+  id,
+  username,
+  roles,
+  issuer,
+  claims,
+}: Principal): [name: string, value: string][] {
   return [
     ['X-Auth-User-Id', encode(id)],
     ['X-Auth-Username', encode(username) || '%20'],
     ['X-Auth-Roles', roles.map(encode).join(',') || ','],
     ['X-Auth-Issuer', encode(issuer) || '%20'],
+    ['X-Auth-Actor', encode(impersonatorOf(claims)) || '%20'],
   ];
 }
 
-function encode(text: string | null): string {
+function encode(text: string | null | undefined): string {
   return encodeURIComponent((text ?? '').toWellFormed());
 }

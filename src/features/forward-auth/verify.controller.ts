@@ -32,7 +32,7 @@ export class VerifyController {
   @Documented({
     summary: 'Check a token, with no database query',
     description:
-      "Also a proxy's forward-auth: the answer has the headers X-Auth-User-Id, -Username, -Roles and -Issuer, percent-encoded.",
+      "Also a proxy's forward-auth: the answer has the headers X-Auth-User-Id, -Username, -Roles, -Issuer and -Actor, percent-encoded.",
     response: PRINCIPAL,
     errors: ['csrf_rejected'],
   })

@@ -52,7 +52,7 @@ export class OwnPasskeysController {
     errors: [...REAUTHENTICATION_ERRORS, 'limit_reached'],
   })
   startPasskey(@Body() body: ProofRequest, @CurrentCaller() caller: Caller): Promise<object> {
-    return this.passkeys.start(caller, body.currentPassword);
+    return this.passkeys.start(caller, body);
   }
 
   @Post('users/me/passkeys')
@@ -89,9 +89,13 @@ export class OwnPasskeysController {
   @SessionOnly()
   @Documented({
     summary: 'Remove a passkey, and end the other sessions that it opened',
-    errors: ['invalid_credentials', 'reauthentication_required', 'not_found', 'last_sign_in_method'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'last_sign_in_method'],
   })
-  removePasskey(@Param('id') id: string, @CurrentCaller() caller: Caller): Promise<void> {
-    return this.passkeys.remove(caller, id);
+  removePasskey(
+    @Param('id') id: string,
+    @Body() body: ProofRequest,
+    @CurrentCaller() caller: Caller,
+  ): Promise<void> {
+    return this.passkeys.remove(caller, id, body);
   }
 }

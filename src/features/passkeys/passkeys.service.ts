@@ -3,6 +3,7 @@ import { AuditService } from '../../core/audit/audit.service.js';
 import type { Caller } from '../../core/routing/actor.js';
 import { CredentialsService } from '../../core/sign-in/credentials.service.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
+import type { Proof } from '../../core/sign-in/sign-in.dto.js';
 import { keyOf } from '../../core/sign-in/sign-in-method.registry.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
 import { Database, type Transaction } from '../../platform/database/database.js';
@@ -37,8 +38,8 @@ export class PasskeysService {
     private readonly audit: AuditService,
   ) {}
 
-  async start(caller: Caller, currentPassword: string | undefined): Promise<object> {
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+  async start(caller: Caller, proof: Proof): Promise<object> {
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     return this.account.change(caller, verifiedUser, async (transaction, user) =>
       this.ceremonies.creationOptions(user, await this.heldIfRoomFor(transaction, user)),
     );
@@ -73,10 +74,10 @@ export class PasskeysService {
     return toResponse({ ...passkey, name });
   }
 
-  async remove(caller: Caller, id: string): Promise<void> {
+  async remove(caller: Caller, id: string, proof: Proof): Promise<void> {
     const wasThere = await this.account.change(
       caller,
-      await this.account.load(caller.principal),
+      await this.account.requireProof(caller, proof),
       (transaction, user) => this.changes.removeOwn(transaction, user, keyOf(this.method, id), caller),
     );
     if (!wasThere) throw noSuchPasskey();

@@ -32,6 +32,6 @@ export class ChangePasswordController {
     errors: REAUTHENTICATION_ERRORS,
   })
   changePassword(@Body() body: ChangePasswordRequest, @CurrentCaller() caller: Caller): Promise<void> {
-    return this.accounts.changePassword(caller, body.currentPassword, body.newPassword);
+    return this.accounts.changePassword(caller, body, body.newPassword);
   }
 }

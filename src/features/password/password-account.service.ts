@@ -6,6 +6,7 @@ import type { Caller } from '../../core/routing/actor.js';
 import { Settings } from '../../core/settings.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
 import { RegistrationService } from '../../core/sign-in/registration.service.js';
+import type { Proof } from '../../core/sign-in/sign-in.dto.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import { assertNamesFree } from '../../core/users/name.repository.js';
 import { ProfilesService } from '../../core/users/profiles.service.js';
@@ -58,14 +59,10 @@ export class PasswordAccountService {
     return toUser(created);
   }
 
-  async changePassword(
-    caller: Caller,
-    currentPassword: string | undefined,
-    newPassword: string,
-  ): Promise<void> {
+  async changePassword(caller: Caller, proof: Proof, newPassword: string): Promise<void> {
     const { principal, actor } = caller;
     await this.policy.assertAcceptable(newPassword, 'newPassword', principal);
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     const passwordHash = await this.passwords.hashNew(newPassword, 'newPassword', verifiedUser);
     await this.account.change(caller, verifiedUser, (transaction, user) =>
       this.users.update(transaction, user, { passwordHash }, actor, principal.sessionId),

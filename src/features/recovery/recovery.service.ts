@@ -6,6 +6,7 @@ import { MailService } from '../../core/mail/mail.service.js';
 import { PasswordsService } from '../../core/passwords/passwords.service.js';
 import { CredentialsService } from '../../core/sign-in/credentials.service.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
+import { isOwnSession } from '../../core/tokens/token-status.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
 import { throttleKey } from '../../core/users/user-admin.service.js';
 import { UsersRepository } from '../../core/users/users.repository.js';
@@ -99,8 +100,7 @@ export class RecoveryService {
   private async signedInAs(request: AuthRequest): Promise<string | undefined> {
     try {
       const verified = await this.authenticator.authenticate(request);
-      const isOwner = verified?.isLocal && !verified.status.isApiKey && !verified.status.isImpersonation;
-      return isOwner ? verified.principal.id : undefined;
+      return verified && isOwnSession(verified.status) ? verified.principal.id : undefined;
     } catch (error) {
       // The link is enough by itself, whatever is wrong with the token.
       if (error instanceof AuthError && error.code !== 'unavailable') return undefined;

@@ -17,8 +17,8 @@ export class LogoutService {
 
   /** Throws if the token is not one of a session here. */
   async byAccessToken(accessToken: string, actor: Actor): Promise<void> {
-    const { principal, isLocal } = await this.verifier.verify(accessToken, { allowRevokedSession: true });
-    if (!isLocal || principal.sessionId === null)
+    const { principal, status } = await this.verifier.verify(accessToken, { allowRevokedSession: true });
+    if (!status.isLocal || principal.sessionId === null)
       throw new AuthError('forbidden', { reason: 'the token belongs to no session here' });
     await this.sessions.logOut(principal.sessionId, principal.id, {
       ...actor,

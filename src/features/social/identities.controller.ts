@@ -60,6 +60,6 @@ export class IdentitiesController {
     @Body() body: ProofRequest,
     @CurrentCaller() caller: Caller,
   ): Promise<void> {
-    return this.identities.unlink(caller, name, body.currentPassword);
+    return this.identities.unlink(caller, name, body);
   }
 }

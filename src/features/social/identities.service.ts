@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Caller } from '../../core/routing/actor.js';
 import { CredentialsService } from '../../core/sign-in/credentials.service.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
+import type { Proof } from '../../core/sign-in/sign-in.dto.js';
 import { keyOf } from '../../core/sign-in/sign-in-method.registry.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import type { Principal } from '../../core/tokens/principal.js';
@@ -37,7 +38,7 @@ export class IdentitiesService {
   async link(caller: Caller, name: string, body: LinkIdentityRequest): Promise<void> {
     const { actor } = caller;
     this.providers.assertKnown(name);
-    const verifiedUser = await this.account.reauthenticate(caller, body.currentPassword);
+    const verifiedUser = await this.account.reauthenticate(caller, body);
     const link = (found: SocialAccount): Promise<void> => {
       if (found.provider !== name) throw refusedByProvider('the code is of another provider');
       return this.account.change(caller, verifiedUser, async (transaction, user) => {
@@ -51,11 +52,11 @@ export class IdentitiesService {
     await link(await this.providers.identify(name, (provider) => provider.profileFromToken(body)));
   }
 
-  async unlink(caller: Caller, name: string, currentPassword: string | undefined): Promise<void> {
+  async unlink(caller: Caller, name: string, proof: Proof): Promise<void> {
     const key = keyOf(this.method, name);
     const wasLinked = await this.account.change(
       caller,
-      await this.account.reauthenticate(caller, currentPassword),
+      await this.account.reauthenticate(caller, proof),
       (transaction, user) => this.changes.removeOwn(transaction, user, key, caller),
     );
     if (!wasLinked) throw new AuthError('not_found', { message: 'This provider is not linked.' });

@@ -1,9 +1,10 @@
-import { Delete, HttpCode, Param } from '@nestjs/common';
+import { Body, Delete, HttpCode, Param } from '@nestjs/common';
 import { Roles, SessionOnly } from '../../core/access/decorators.js';
-import type { Actor } from '../../core/audit/audit.service.js';
-import { CurrentActor } from '../../core/routing/actor.js';
+import { type Caller, CurrentCaller } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { Documented } from '../../core/routing/route-decorators.js';
+import { REAUTHENTICATION_ERRORS } from '../../core/sign-in/own-account.service.js';
+import { ProofRequest } from '../../core/sign-in/sign-in.dto.js';
 import { ADMIN_ROLE } from '../../core/users/fields.js';
 import { TotpSetupService } from './totp-setup.service.js';
 
@@ -15,8 +16,12 @@ export class AdminTotpController {
   @Delete('admin/users/:id/totp')
   @HttpCode(204)
   @SessionOnly()
-  @Documented({ summary: "Remove a user's second factor", errors: ['not_found'] })
-  resetUserTotp(@Param('id') id: string, @CurrentActor() actor: Actor): Promise<void> {
-    return this.setup.reset(id, actor);
+  @Documented({ summary: "Remove a user's second factor", errors: [...REAUTHENTICATION_ERRORS, 'not_found'] })
+  resetUserTotp(
+    @Param('id') id: string,
+    @Body() body: ProofRequest,
+    @CurrentCaller() caller: Caller,
+  ): Promise<void> {
+    return this.setup.reset(id, caller, body);
   }
 }

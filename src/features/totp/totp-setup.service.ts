@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../../core/audit/audit.service.js';
 import type { Caller } from '../../core/routing/actor.js';
 import { CredentialsService } from '../../core/sign-in/credentials.service.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
+import type { Proof } from '../../core/sign-in/sign-in.dto.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import { throttleKey, UserAdminService } from '../../core/users/user-admin.service.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
@@ -21,8 +21,8 @@ export class TotpSetupService {
     private readonly changes: CredentialsService,
   ) {}
 
-  async start(caller: Caller, currentPassword: string | undefined): Promise<object> {
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+  async start(caller: Caller, proof: Proof): Promise<object> {
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     return this.account.change(caller, verifiedUser, (transaction, user) =>
       this.totp.begin(transaction, user),
     );
@@ -49,8 +49,8 @@ export class TotpSetupService {
     return recoveryCodes;
   }
 
-  async disable(caller: Caller, currentPassword: string | undefined, code: string): Promise<void> {
-    const verifiedUser = await this.account.reauthenticate(caller, currentPassword);
+  async disable(caller: Caller, proof: Proof, code: string): Promise<void> {
+    const verifiedUser = await this.account.reauthenticate(caller, proof);
     if (
       !(await this.totp.enforce(
         verifiedUser,
@@ -69,9 +69,10 @@ export class TotpSetupService {
   }
 
   /** An admin removes it for a user who has lost their device. */
-  async reset(userId: string, actor: Actor): Promise<void> {
+  async reset(userId: string, caller: Caller, proof: Proof): Promise<void> {
+    await this.account.requireProof(caller, proof);
     await this.admin.withUser(userId, (transaction, user) =>
-      this.changes.removeByKey(transaction, user, this.method.kind, actor),
+      this.changes.removeByKey(transaction, user, this.method.kind, caller.actor),
     );
   }
 }

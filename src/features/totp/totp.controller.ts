@@ -52,7 +52,7 @@ export class TotpController {
     errors: [...REAUTHENTICATION_ERRORS, 'two_factor_enabled'],
   })
   startTotp(@Body() body: ProofRequest, @CurrentCaller() caller: Caller): Promise<object> {
-    return this.setup.start(caller, body.currentPassword);
+    return this.setup.start(caller, body);
   }
 
   @Post('auth/totp/confirm')
@@ -75,6 +75,6 @@ export class TotpController {
     errors: [...REAUTHENTICATION_ERRORS, 'two_factor_invalid'],
   })
   disableTotp(@Body() body: DisableTotpRequest, @CurrentCaller() caller: Caller): Promise<void> {
-    return this.setup.disable(caller, body.currentPassword, body.code);
+    return this.setup.disable(caller, body, body.code);
   }
 }

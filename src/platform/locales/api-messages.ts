@@ -19,6 +19,8 @@ export const API_MESSAGES = {
     'The account is locked down, but another has that address. It gets no reset until it is given a free one.',
   'error.passwordFirst': 'Log in with your password first.',
   'error.secondFactorFirst': 'Sign in again, with your second factor, to do this.',
+  'error.needsProof':
+    'This needs your current password, or the refresh token of a sign-in from the last 5 minutes.',
   'error.setUpFirst': 'Start the set-up first, with POST /auth/totp.',
   'error.attemptRefused': 'This attempt was refused.',
   'error.registrationRefused': 'This registration was refused.',

@@ -118,6 +118,7 @@ export const TEXTS = {
   'security.methods': 'Ways of signing in',
   'security.needsRecent':
     'Your account has no password, so changes here need a sign-in from the last 5 minutes.',
+  'security.confirm': 'Confirm that it is you',
   'security.signInAgain': 'Sign in again',
   'security.signInAgainWith': 'Sign in again with {provider}',
   'password.isSet': 'Set',
@@ -358,6 +359,7 @@ export const TEXTS = {
   'error.token_expired': 'Your sign-in has expired. Sign in again.',
   'error.token_revoked': 'You were signed out. Sign in again.',
   'error.refresh_invalid': 'You were signed out. Sign in again.',
+  'error.needsProof': 'Sign in again to do this.',
   'error.inviteNeedsAddress': 'An invitation needs an address that no other account has.',
   'error.inviteNeedsReset': 'Invitations need the password reset, which is switched off.',
   'error.setUpFirst': 'This set-up has expired. Start it again.',

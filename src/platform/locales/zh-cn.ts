@@ -109,6 +109,7 @@ export const TEXTS: Texts = {
 
   'security.methods': '登录方式',
   'security.needsRecent': '您的账号没有密码，因此需要在最近 5 分钟内登录过才能在此修改。',
+  'security.confirm': '请验证您的身份',
   'security.signInAgain': '重新登录',
   'security.signInAgainWith': '使用 {provider} 重新登录',
   'password.isSet': '已设置',
@@ -371,6 +372,7 @@ export const TEXTS: Texts = {
     '账号已封锁，但该邮箱已被其他账号使用。为其设置未被占用的邮箱后才能重置。',
   'error.passwordFirst': '请先使用密码登录。',
   'error.secondFactorFirst': '请使用两步验证重新登录后再执行此操作。',
+  'error.needsProof': '请重新登录后再执行此操作。',
   'error.setUpFirst': '此次设置已失效，请重新开始。',
   'error.attemptRefused': '此次尝试被拒绝。',
   'error.registrationRefused': '此次注册被拒绝。',

@@ -36,7 +36,11 @@ async function liveAndLeave(options) {
   const outcomes = [
     await server.post('/users/me/api-keys', { name: "Lovelace's laptop", currentPassword: PASSWORD }, ada),
     await server.patch('/users/me', { email: 'lovelace@example.org', currentPassword: PASSWORD }, ada),
-    await server.patch(`/admin/users/${admin.user.id}`, { email: 'babbage@example.com' }, ada),
+    await server.patch(
+      `/admin/users/${admin.user.id}`,
+      { email: 'babbage@example.com', currentPassword: PASSWORD },
+      ada,
+    ),
     await server.post('/auth/email/code', { email: 'lovelace@example.com' }),
   ];
   expect(outcomes.map(({ status }) => status)).toEqual([201, 200, 200, 202]);

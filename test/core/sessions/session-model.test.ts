@@ -3,6 +3,7 @@ import { Clock } from '../../../dist/platform/runtime/clock.js';
 import { tokenFor } from '../../support/api-keys.ts';
 import { FEED_KEY, Guarded, startFollower } from '../../support/follower.ts';
 import { startHostBeside } from '../../support/host.ts';
+import { withPassword } from '../../support/http.ts';
 import { DAY, MINUTE, SECOND, startServer, testClock } from '../../support/server.ts';
 import { openStream } from '../../support/streams.ts';
 import { claimsOf } from '../../support/tokens.ts';
@@ -58,7 +59,8 @@ async function checkHistories(numRuns, { hasOthers }) {
   const seen = new Set();
   let admin = await server.signUpAdmin();
   async function asAdmin(method, path, body?) {
-    if (claimsOf(admin.token).exp * SECOND <= clock.now()) admin = await server.signIn(admin.user.username);
+    if (claimsOf(admin.token).exp * SECOND <= clock.now())
+      admin = withPassword(await server.signIn(admin.user.username));
     return (await server[method](`/admin/users/${path}`, body, admin)).body;
   }
 

@@ -1,8 +1,8 @@
-import { Controller, Get, Inject, Param, Post } from '@nestjs/common';
+import { Body, Controller, Get, Inject, Param, Post, Query, Req } from '@nestjs/common';
 import { RouteTable } from '../../../dist/core/routing/route-table.js';
 import { SessionsService } from '../../../dist/core/sessions/sessions.service.js';
-import { AuthService, CurrentUser, RecentLogin, UsersService } from '../../../dist/index.js';
-import { createKey } from '../../support/api-keys.ts';
+import { AuthService, CurrentUser, RecentLogin, Roles, UsersService } from '../../../dist/index.js';
+import { createKey, tokenFor } from '../../support/api-keys.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { PASSWORD, send } from '../../support/http.ts';
 import { HOUR, MINUTE, startServer } from '../../support/server.ts';
@@ -15,9 +15,18 @@ class SupportController {
   @Inject(AuthService) auth;
 
   @Post('support/:id')
-  actAs(@CurrentUser() actor, @Param('id') id) {
-    return this.auth.impersonate(actor, id);
+  actAs(@CurrentUser() actor, @Param('id') id, @Body() options) {
+    return this.auth.impersonate(actor, id, options);
   }
+
+  @Post('reissue')
+  reissue(@Req() request, @Query('copy') copy) {
+    return this.auth.login(copy ? { ...request.user } : request.user);
+  }
+
+  @Roles('admin')
+  @Get('settings')
+  settings() {}
 
   @RecentLogin('1h')
   @Get('payment')
@@ -34,23 +43,30 @@ beforeAll(async () => {
     requireMfaFor: ['finance', 'payroll', 'hooked'],
     trustedIssuers: [{ issuer: 'partner', audience: null, secret: SECRET, sharedIds: true }],
   });
-  const events = { onTokenValidated: ({ request }) => request.headers['x-hook'] && { roles: ['hooked'] } };
+  const events = {
+    onTokenValidated: ({ request }) =>
+      request.headers['x-hook'] && { roles: request.headers['x-hook'].split(',') },
+  };
   host = await startHostBeside(server, { controllers: [SupportController] }, { options: { events } });
   users = host.app.get(UsersService);
 });
 
-async function actingAs(changes = {}, actor?) {
+async function actingAs(changes = {}, actor?, options?) {
   actor ??= await host.signUp();
   const user = await users.update((await host.register()).id, changes);
-  const { body } = await host.post(`/support/${user.id}`, undefined, actor);
+  const { body } = await host.post(`/support/${user.id}`, options, actor);
   return { actor, user, body, token: body.accessToken };
 }
 
 test("the token is the user's, names the actor, and lasts an hour at most", async () => {
-  const { actor, user, body, token } = await actingAs({
-    roles: ['editor'],
-    claims: { plan: 'gold', act: 'x' },
-  });
+  const { actor, user, body, token } = await actingAs(
+    {
+      roles: ['editor'],
+      claims: { plan: 'gold', act: 'x' },
+    },
+    undefined,
+    { roles: ['editor'] },
+  );
   expect(body).toEqual({
     tokenType: 'Bearer',
     accessToken: token,
@@ -76,7 +92,7 @@ test("the token is the user's, names the actor, and lasts an hour at most", asyn
 });
 
 test("of our guarded routes it opens only those that say who it is, even as an admin's", async () => {
-  const { token } = await actingAs({ roles: ['admin'] });
+  const { token } = await actingAs({ roles: ['admin'] }, await server.signUpAdmin());
   const opened = [];
   for (const { method, path, isPublic } of server.app.get(RouteTable).routes) {
     if (isPublic) continue;
@@ -88,21 +104,93 @@ test("of our guarded routes it opens only those that say who it is, even as an a
   expect((await host.get('/payment', { token })).outcome).toBe('403 reauthentication_required');
 });
 
-test('it carries a role of REQUIRE_MFA_FOR only if the actor does', async () => {
-  const rolesOf = async ({ token }) =>
-    (await host.get('/auth/verify', { token, headers: { 'x-hook': '1' } })).body.roles;
-  const roles = ['editor', 'finance', 'payroll'];
-  const { id, username } = await users.update((await host.register()).id, { roles: ['finance'] });
-  const withPassword = await host.signIn(username);
-  expect(await rolesOf(await actingAs({ roles }, withPassword))).toEqual(['editor']);
+const hooked = ({ token }, roles) => ({ token, headers: { 'x-hook': roles } });
+const rolesOf = async (caller) => (await host.get('/auth/verify', caller)).body.roles;
 
-  const { code } = await enableTotp(server, withPassword);
-  const { body } = await host.post('/auth/login', { username, password: PASSWORD, twoFactorCode: code() });
-  expect(body.user.id).toBe(id);
-  expect(await rolesOf(await actingAs({ roles }, { token: body.accessToken }))).toEqual([
+async function signUpWith(roles) {
+  return host.signIn((await users.update((await host.register()).id, { roles })).username);
+}
+
+test("it has only those of the user's roles that the actor has too, or that are listed", async () => {
+  const roles = ['admin', 'editor', 'reader'];
+  const actor = await signUpWith(['support', 'editor']);
+  const plain = await actingAs({ roles }, actor);
+  expect(await rolesOf(plain)).toEqual(['editor']);
+  expect((await host.get('/settings', plain)).outcome).toBe('403 forbidden');
+  expect(await rolesOf(await actingAs({ roles }, actor, { roles: ['reader', 'owner'] }))).toEqual([
     'editor',
-    'finance',
+    'reader',
   ]);
+  expect((await host.post(`/support/${plain.user.id}`, { roles: 'admin' }, actor)).outcome).toBe(
+    '400 validation_failed',
+  );
+});
+
+test("a hook's roles are held to the same limit, and do not raise it", async () => {
+  const acting = await actingAs({}, await signUpWith(['editor']), { roles: ['reader'] });
+  expect(await rolesOf(hooked(acting, 'admin,editor,reader'))).toEqual(['editor', 'reader']);
+  expect(await rolesOf(await actingAs({ roles: ['admin'] }, hooked(await host.signUp(), 'admin')))).toEqual(
+    [],
+  );
+});
+
+test('a role of REQUIRE_MFA_FOR needs a second factor of the actor, even if it is listed', async () => {
+  const roles = ['finance', 'payroll'];
+  const actor = await signUpWith(['finance']);
+  const listed = await actingAs({ roles }, actor, { roles: [...roles, 'hooked'] });
+  expect(await rolesOf(hooked(listed, 'hooked'))).toEqual([]);
+
+  const { code } = await enableTotp(server, actor);
+  const login = { username: actor.user.username, password: PASSWORD, twoFactorCode: code() };
+  const token = (await host.post('/auth/login', login)).body.accessToken;
+  expect(await rolesOf(hooked(await actingAs({ roles }, { token }), 'hooked'))).toEqual(['finance']);
+});
+
+test('forward-auth names the actor, and nobody for any other token', async () => {
+  const { actor, token } = await actingAs();
+  const { username } = await users.update((await host.register()).id, { claims: { act: { sub: 'x' } } });
+  for (const path of ['/auth/verify', '/auth/forward']) {
+    const actorOf = async (caller) => (await server.get(path, caller)).headers['x-auth-actor'];
+    expect(await actorOf({ token })).toBe(actor.user.id);
+    expect(await actorOf(await host.signIn(username))).toBe('%20');
+  }
+});
+
+test("a role that a hook adds opens the host's routes, and not ours", async () => {
+  const [me, other] = [hooked(await host.signUp(), 'admin'), await host.register()];
+  const change = { password: 'a phrase of my choosing', currentPassword: PASSWORD };
+  expect((await host.get('/settings', me)).outcome).toBe('200');
+  expect((await host.get('/admin/users', me)).outcome).toBe('403 forbidden');
+  expect((await host.patch(`/admin/users/${other.id}`, change, me)).outcome).toBe('403 forbidden');
+});
+
+describe.each([
+  ['a principal', '/reissue', {}],
+  ['a copy of a principal', '/reissue?copy=1', {}],
+  ['what requestUser makes of a principal', '/reissue', { requestUser: ({ id }) => ({ id }) }],
+])('AuthService.login, given %s,', (_, path, options) => {
+  let app;
+  beforeAll(async () => {
+    app = await startHostBeside(server, { controllers: [SupportController] }, { options });
+  });
+
+  test("refuses an impersonation, an API key, a key's token and another issuer's token", async () => {
+    const { actor, token } = await actingAs();
+    const key = await createKey(host, actor);
+    const foreign = await sign(
+      { iss: 'partner', sub: actor.user.id, sid: 'x', exp: claimsOf(token).exp },
+      SECRET,
+    );
+    for (const other of [token, key.key, await tokenFor(host, key), foreign])
+      expect((await app.post(path, undefined, { token: other })).outcome).toBe('403 forbidden');
+  });
+
+  test("makes a session of a user's own token no younger than it was", async () => {
+    const me = await host.signUp();
+    server.clock.advance(10 * MINUTE);
+    const { body } = await app.post(path, undefined, me);
+    expect(claimsOf(body.accessToken).auth_time).toBe(claimsOf(me.token).auth_time);
+  });
 });
 
 test.each([

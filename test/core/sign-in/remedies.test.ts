@@ -2,7 +2,7 @@ import { AuthService } from '../../../dist/index.js';
 import { signInAs } from '../../../dist/testing.js';
 import { NEW_PASSWORD, newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { connect, waitingForLocks } from '../../support/database.ts';
-import { PASSWORD } from '../../support/http.ts';
+import { PASSWORD, withPassword } from '../../support/http.ts';
 import { environmentOf, latchkey } from '../../support/processes.ts';
 import { startServer } from '../../support/server.ts';
 import { codeAt, enableTotp } from '../../support/totp.ts';
@@ -86,7 +86,7 @@ describe('a lockdown', () => {
 
   test('voids the link of an account that has no password, and ends with a new password', async () => {
     const [me, escape] = [await server.viaGitHub(newGitHubId()), newAddress()];
-    await server.patch('/users/me', { email: escape }, me);
+    await server.patch('/users/me', { email: escape, refreshToken: me.refreshToken }, me);
     const token = await server.linkTo(escape);
     await server.post(adminPath(me, 'lockdown'), undefined, admin);
     expect((await server.post('/auth/email/verify', { token })).outcome).toBe('400 link_invalid');
@@ -117,7 +117,7 @@ describe('a lockdown', () => {
     const own = await startServer({
       credentials: { check: (id) => ({ id, roles: id === 'boss' ? ['admin'] : [] }) },
     });
-    const [boss, me] = [await own.signIn('boss'), await own.signIn('ada')];
+    const [boss, me] = [withPassword(await own.signIn('boss')), await own.signIn('ada')];
     expect((await own.delete(adminPath(me, 'ways-in/password'), undefined, boss)).outcome).toBe(
       '403 forbidden',
     );

@@ -23,7 +23,7 @@ const BODIES = {
   },
   async '/auth/passkeys/login'() {
     const [me, passkey] = [await server.signUp(), newPasskey()];
-    const credential = passkey.create(await creationOptions(server, me, PASSWORD));
+    const credential = passkey.create(await creationOptions(server, me));
     await server.post('/users/me/passkeys', { credential }, me);
     return { credential: passkey.get(await requestOptions(server)) };
   },

@@ -118,7 +118,8 @@ describe('the hooks', () => {
       admin.user,
       await host.register({ invitation: 'x' }),
       (await host.post('/auth/social/github/token', { accessToken: '1' })).body.user,
-      (await host.post('/admin/users', { username: 'by-admin' }, admin)).body,
+      (await host.post('/admin/users', { username: 'by-admin', refreshToken: admin.refreshToken }, admin))
+        .body,
       await users.create({ username: 'by-host' }),
     ];
     expect(await Promise.all(created.map(postsOf))).toEqual(Array(5).fill(['welcome']));

@@ -1,5 +1,5 @@
 import { NEW_PASSWORD, newAddress, startWithMailAndGitHub } from '../../support/accounts.ts';
-import { PASSWORD, tally } from '../../support/http.ts';
+import { PASSWORD, tally, withPassword } from '../../support/http.ts';
 import { environmentOf, latchkey } from '../../support/processes.ts';
 import { DAY, MINUTE } from '../../support/server.ts';
 import { inParallel } from '../../support/wait.ts';
@@ -10,7 +10,7 @@ beforeAll(async () => {
   await server.users.create({ username: 'boss', password: PASSWORD, roles: ['admin'] });
 });
 
-const asAdmin = () => server.signIn('boss');
+const asAdmin = async () => withPassword(await server.signIn('boss'));
 const invite = async (body) => server.post('/admin/users', { invite: true, ...body }, await asAdmin());
 const accept = (token) => server.post('/auth/password/reset', { token, newPassword: NEW_PASSWORD });
 

@@ -345,8 +345,9 @@ test('a key expires, with its token and its stream', async () => {
 
 test('a key is no sign-in method for a person, so it is never the last one', async () => {
   const me = await server.viaGitHub(newGitHubId());
-  const key = await createKey(server, me, { currentPassword: undefined });
-  expect((await server.delete('/users/me/identities/github', {}, me)).outcome).toBe(
+  const proof = { refreshToken: me.refreshToken };
+  const key = await createKey(server, me, { currentPassword: undefined, ...proof });
+  expect((await server.delete('/users/me/identities/github', proof, me)).outcome).toBe(
     '409 last_sign_in_method',
   );
   expect(await revoke(me, key)).toBe('204');

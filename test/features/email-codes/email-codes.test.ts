@@ -153,7 +153,15 @@ test("the first code takes an unconfirmed address back: the squatter's password,
     await server.confirm(elsewhere),
   ]).toEqual(['401 token_revoked', '401 refresh_invalid', REFUSED, REFUSED, '400 link_invalid']);
   expect((await server.viaGitHub(github)).user.id).not.toBe(owner.user.id);
-  expect((await server.post('/auth/password', { newPassword: NEW_PASSWORD }, owner)).outcome).toBe('204');
+  expect(
+    (
+      await server.post(
+        '/auth/password',
+        { newPassword: NEW_PASSWORD, refreshToken: owner.refreshToken },
+        owner,
+      )
+    ).outcome,
+  ).toBe('204');
 });
 
 test('an address that was confirmed after a move, on another device, keeps its password and its TOTP', async () => {
@@ -202,8 +210,9 @@ test('a new password, a move, a lockdown and disabling each void a code, and a b
 test('a confirmed address counts as a sign-in method, which an admin sees but cannot remove', async () => {
   const email = newAddress();
   const me = await server.viaCode(email, await server.codeFor(email));
-  const passkey = await addPasskey(server, me);
-  expect((await server.delete(`/users/me/passkeys/${passkey.listed.id}`, undefined, me)).outcome).toBe('204');
+  const proof = { refreshToken: me.refreshToken };
+  const passkey = await addPasskey(server, me, { proof });
+  expect((await server.delete(`/users/me/passkeys/${passkey.listed.id}`, proof, me)).outcome).toBe('204');
   const path = `/admin/users/${me.user.id}/ways-in`;
   expect((await server.get(path, admin)).body.items).toMatchObject([
     { id: 'emailCode', label: email, usable: true },

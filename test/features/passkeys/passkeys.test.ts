@@ -206,21 +206,21 @@ test('a counter may stay at zero; one that stands still or goes back is refused 
 
 test('adding takes the password; the owner alone lists, renames and removes, and is told', async () => {
   const [me, other] = [await server.signUpConfirmed(), await server.signUp()];
-  expect((await creationOptions(server, me, 'wrong')).code).toBe('invalid_credentials');
+  expect((await creationOptions(server, me, { currentPassword: 'wrong' })).code).toBe('invalid_credentials');
   expect((await server.post('/users/me/passkeys/options', {}, me)).outcome).toBe('400 validation_failed');
   const passkey = await addPasskey(server, me, { name: '<b>Laptop</b>' });
   const session = await viaPasskey(server, passkey);
   const path = `/users/me/passkeys/${passkey.listed.id}`;
   expect([
     (await server.patch(path, { name: 'x' }, other)).status,
-    (await server.delete(path, {}, other)).status,
+    (await server.delete(path, { currentPassword: PASSWORD }, other)).status,
   ]).toEqual([404, 404]);
   expect((await server.patch(path, { name: 'a\0' }, me)).status).toBe(400);
   expect((await server.patch(path, { name: 'Old' }, me)).body.name).toBe('Old');
   expect(await listOf(me)).toEqual([
     { ...passkey.listed, name: 'Old', lastUsedAt: new Date(server.clock.now()).toISOString() },
   ]);
-  expect((await server.delete(path, undefined, me)).outcome).toBe('204');
+  expect((await server.delete(path, { currentPassword: PASSWORD }, me)).outcome).toBe('204');
   expect([await server.verify(session.token), (await viaPasskey(server, passkey)).outcome]).toEqual([
     '401 token_revoked',
     REFUSED,
@@ -250,7 +250,7 @@ test('the last sign-in method stays, also when two are removed at once', async (
   const session = await viaPasskey(server, keys[0]);
   await server.delete(`/admin/users/${me.user.id}/ways-in/password`, undefined, admin);
   const answers = await inParallel(2, (n) =>
-    server.delete(`/users/me/passkeys/${keys[n].listed.id}`, undefined, session),
+    server.delete(`/users/me/passkeys/${keys[n].listed.id}`, { refreshToken: session.refreshToken }, session),
   );
   expect(tally(answers)).toEqual({ 204: 1, '409 last_sign_in_method': 1 });
 });
@@ -270,7 +270,7 @@ test("a reset removes a squatter's passkey and keeps the owner's; disabling and 
   const squatters = await addPasskey(server, await server.signUp({ email }));
   await server.reset(email);
   const me = await server.signIn(email, NEW_PASSWORD);
-  const own = await addPasskey(server, me, { currentPassword: NEW_PASSWORD, name: 'Phone' });
+  const own = await addPasskey(server, me, { proof: { currentPassword: NEW_PASSWORD }, name: 'Phone' });
   await server.reset(email);
   expect([(await viaPasskey(server, squatters)).outcome, (await viaPasskey(server, own)).outcome]).toEqual([
     REFUSED,

@@ -89,7 +89,11 @@ test("an export keeps who is the directory's, so that open registration does not
 test('the key of an account that the directory never knew goes on', async () => {
   const admin = await signInAs(server.app, { roles: ['admin'] });
   const job = await server.users.create({ username: 'nightly-job' });
-  const { body } = await server.post(`/admin/users/${job.id}/api-keys`, { name: 'A job' }, admin);
+  const { body } = await server.post(
+    `/admin/users/${job.id}/api-keys`,
+    { name: 'A job', refreshToken: admin.refreshToken },
+    admin,
+  );
   server.clock.advance(13 * HOUR);
   expect(await server.verify(body.key)).toBe('200');
 });

@@ -336,9 +336,12 @@ test.each([
       aud: 'google-id',
       [claim]: inSeconds(server.clock, seconds),
     });
-    const { accessToken } = (await server.post('/auth/social/google/token', { idToken: token })).body;
+    const { accessToken, refreshToken } = (await server.post('/auth/social/google/token', { idToken: token }))
+      .body;
     expect(claimsOf(accessToken).auth_time).toBe(inSeconds(server.clock, Math.min(seconds, 0)));
-    expect((await server.delete('/users/me', {}, { token: accessToken })).outcome).toBe(outcome);
+    expect((await server.delete('/users/me', { refreshToken }, { token: accessToken })).outcome).toBe(
+      outcome,
+    );
   },
 );
 

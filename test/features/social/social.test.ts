@@ -365,7 +365,7 @@ test('remember=false on the start link holds, also across a code and a second fa
   const exchanged = await a.post('/auth/social/exchange?useCookies=true', { code, codeVerifier });
   expect(lifetimesIn(exchanged)).toEqual(['browser', 'browser']);
 
-  const totp = await enableTotp(a, { token: jar.get('latchkey_access'), user: exchanged.body.user });
+  const totp = await enableTotp(a, { jar }, {});
   const halfway = await flow({ remember: false });
   const body = { code: halfway.code, twoFactorCode: totp.code(1) };
   expect(lifetimesIn(await a.post('/auth/social/exchange', body, halfway))).toEqual(['browser', 'browser']);
