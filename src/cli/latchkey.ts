@@ -138,6 +138,7 @@ users
   .description('remove every sign-in method, session and pending link, until a reset or a new password')
   .addArgument(user())
   .option('--email <address>', "the owner's address, if an intruder has changed it")
+  .option('--no-email', "clear the address, if it is an intruder's and you do not know the owner's")
   .action(run(userCommands, (module) => module.lockDown));
 users
   .command('export')

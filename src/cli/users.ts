@@ -101,9 +101,10 @@ export function remove(name: string, { yes }: { yes?: boolean }): Promise<void> 
   });
 }
 
-export function lockDown(name: string, { email }: { email?: string }): Promise<void> {
+export function lockDown(name: string, { email }: { email?: string | false }): Promise<void> {
   return withServices(async (app) => {
-    const user = await app.get(LockdownService).apply((await userNamed(app, name)).id, email, CLI_ACTOR);
+    const { id } = await userNamed(app, name);
+    const user = await app.get(LockdownService).apply(id, email === false ? null : email, CLI_ACTOR);
     const wayBack = app.get(Settings).storesPasswords
       ? [
           'It opens again with "latchkey users set-password", or a reset by mail.',

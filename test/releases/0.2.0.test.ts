@@ -60,7 +60,7 @@ describe('its database', () => {
       const [code] = /^\d{8}$/m.exec((await server.mailbox.take(email, /code/)).text);
       return (await server.post('/auth/email/login', { email, code })).outcome;
     };
-    expect(await viaCode('squatted@example.com')).toBe('200');
+    expect(await viaCode('squatted@example.com')).toBe('401 two_factor_required');
     expect((await server.login('squatter')).outcome).toBe('401 invalid_credentials');
     expect(await viaCode('hired@example.com')).toBe('401 two_factor_required');
     expect((await server.login('hired')).outcome).toBe('401 two_factor_required');

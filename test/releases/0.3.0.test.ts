@@ -45,6 +45,17 @@ describe('its database', () => {
       expect((await server.get('/auth/verify?scope=orders', { token })).body.apiKey.id).toBe(held.apiKey.id);
   });
 
+  test('at an unconfirmed address, a reset keeps TOTP and removes a provider', async () => {
+    for (const email of ['squatted@example.com', 'claimed@example.com']) {
+      await server.post('/auth/password/forgot', { email });
+      const { token } = await server.mailbox.take(email, /Reset/);
+      await server.post('/auth/password/reset', { token, newPassword: NEW_PASSWORD });
+    }
+    expect((await server.login('squatter', NEW_PASSWORD)).outcome).toBe('401 two_factor_required');
+    const owner = await server.signIn('claimed@example.com', NEW_PASSWORD);
+    expect((await server.get('/users/me/identities', owner)).body.items).toEqual([]);
+  });
+
   test('the invitation sets a password', async () => {
     await server.post('/auth/password/reset', { token: held.invitationToken, newPassword: NEW_PASSWORD });
     expect((await server.signIn('invited@example.com', NEW_PASSWORD)).user.roles).toEqual(['editor']);

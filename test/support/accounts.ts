@@ -40,8 +40,16 @@ export async function startWithMailAndGitHub(options = {}) {
   const confirm = async (address, caller?) =>
     (await server.post('/auth/email/verify', { token: await linkTo(address) }, caller)).outcome;
 
+  let mailless;
   return {
     ...server,
+    /** A replica on which an unconfirmed address bars nothing, as before mail was switched on. */
+    withoutMail: () =>
+      (mailless ??= server.replica({
+        mailSender: undefined,
+        emailCodes: false,
+        publicUrl: server.options.publicUrl,
+      })),
     mailTo,
     linkTo,
     confirm,
@@ -71,9 +79,9 @@ export async function startWithMailAndGitHub(options = {}) {
         })
       ).outcome;
     },
-    async link(me, id = newGitHubId(), currentPassword = PASSWORD) {
+    async link(me, id = newGitHubId(), currentPassword = PASSWORD, at = server) {
       expect(
-        (await server.post('/users/me/identities/github', { accessToken: id, currentPassword }, me)).outcome,
+        (await at.post('/users/me/identities/github', { accessToken: id, currentPassword }, me)).outcome,
       ).toBe('204');
       return id;
     },

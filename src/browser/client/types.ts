@@ -22,6 +22,7 @@ export interface User {
 export interface Principal {
   id: string;
   username: string | null;
+  emailVerified?: boolean;
   roles: string[];
   sessionId: string | null;
   issuer: string | null;
@@ -259,7 +260,7 @@ export interface AuthClient {
     resetTotp: (id: string, body?: Proof) => Promise<void>;
     listWaysIn: (id: string) => Promise<{ items: WayIn[]; lockedDown: boolean }>;
     removeWayIn: (id: string, wayId: string, body?: Proof) => Promise<void>;
-    lockDown: (id: string, body?: Proof & { email?: string }) => Promise<void>;
+    lockDown: (id: string, body?: Proof & { email?: string | null }) => Promise<void>;
     createApiKey: (id: string, body: NewApiKey & Proof) => Promise<ApiKey & { key: string }>;
     listApiKeys: (id: string) => Promise<{ items: ApiKey[] }>;
     revokeApiKey: (id: string, keyId: string) => Promise<void>;

@@ -51,8 +51,10 @@ export async function showMethods(user: UserDetails, box: HTMLElement, onLoad: (
         submit: t('admin.lockDown.submit'),
         tone: 'danger',
         cancel: reload,
-        action: (body) =>
-          withProof((proof) => auth.admin.lockDown(user.id, { ...body, ...proof })).then(reload),
+        action: ({ email }) =>
+          withProof((proof) => auth.admin.lockDown(user.id, { email: email.trim() || null, ...proof })).then(
+            reload,
+          ),
       }),
     );
     box.focus();

@@ -14,7 +14,7 @@ function showDone(title: string, text: string): void {
 /** It takes a click, because some mail scanners run a page's scripts. */
 export function showVerifyEmail(token: string): void {
   const action = async (): Promise<void> => {
-    // Confirmed from its own session, an account keeps its second factor through a later reset.
+    // Confirmed from its own session, an account keeps its passkeys, providers and keys through a later reset.
     if (features.hasCookies && features.login) await auth.refresh();
     await auth.verifyEmail({ token });
     showDone(t('verify.done.title'), t('verify.done.text'));

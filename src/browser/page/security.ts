@@ -28,6 +28,7 @@ export async function security(user: User, redrawAll: (message: string) => void)
     features.totp && twoFactor(proof),
   ];
   return [
+    features.mail && user.email !== null && !user.emailVerified && muted(t('security.needsConfirmation')),
     !proof.field && (await freshSignIn()),
     methods.some(Boolean) && h('div', { class: 'card' }, h('h2', {}, t('security.methods')), ...methods),
     features.apiKeys && ownKeys(user, proof),

@@ -130,6 +130,7 @@ export function showSecondFactor(finish: (code: string) => Promise<unknown>): vo
       submit: t('common.continue'),
       action: ({ twoFactorCode }) => finish(twoFactorCode),
     }),
+    muted(t('secondFactor.lost')),
     backToSignIn(),
   );
 }

@@ -33,7 +33,7 @@ export class LinksRepository {
   ) {
     sweeper.expire(LinkEntity, 'expires_at < $1', MAX_DELIVERY_TIME);
     // Whoever is being shut out may have asked for a move to an address of theirs.
-    sessions.onSignOutUser((transaction, userId) => this.cancelMove(transaction, userId));
+    sessions.onSignOutUser((transaction, userId) => this.cancel(transaction, userId, 'confirmEmailChange'));
     sessions.onSignOutEveryone(async () => {
       await database.repository(LinkEntity).delete({ kind: 'confirmEmailChange' });
     });
@@ -47,8 +47,9 @@ export class LinksRepository {
     email: string,
   ): Promise<string> {
     const token = randomToken();
-    // Only the latest change of address can be confirmed.
-    if (user && kind === 'confirmEmailChange') await this.cancelMove(transaction, user.id);
+    // Only the latest of these works. Anyone can ask for the other kinds, and must not void the owner's link that way.
+    if (user && (kind === 'confirmEmailChange' || kind === 'invitation'))
+      await this.cancel(transaction, user.id, kind);
     await transaction.rows(
       'INSERT INTO latchkey.links SELECT $1, id, $3, $4, $5, $6 FROM latchkey.users WHERE id = $2 FOR KEY SHARE',
       [sha256(token), user?.id, kind, email, user?.securityStamp, this.clock.date()],
@@ -56,8 +57,8 @@ export class LinksRepository {
     return token;
   }
 
-  async cancelMove(transaction: Transaction, userId: string): Promise<void> {
-    await transaction.repository(LinkEntity).delete({ userId, kind: 'confirmEmailChange' });
+  async cancel(transaction: Transaction, userId: string, kind: LinkKind): Promise<void> {
+    await transaction.repository(LinkEntity).delete({ userId, kind });
   }
 
   /** Starts the link's lifetime as its message leaves, however long that waited. False if the link is void by now. */

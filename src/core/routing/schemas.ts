@@ -42,6 +42,7 @@ export const PRINCIPAL = object(
   {
     id: USER_ID,
     username: string('ada', { nullable: true }),
+    emailVerified: BOOLEAN,
     roles: USER_PROPERTIES.roles,
     sessionId: { ...SESSION_ID, nullable: true },
     issuer: string('https://auth.example.com', { nullable: true }),

@@ -4,6 +4,7 @@ import { AuthError } from '../../platform/errors/auth-error.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
 import { LinksRepository } from '../mail/links.repository.js';
 import type { Caller } from '../routing/actor.js';
+import { RoutingSettings } from '../routing/routing-settings.js';
 import { SessionEntity } from '../sessions/session.entity.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { divideRoles, MFA } from '../tokens/second-factor.js';
@@ -34,10 +35,25 @@ export class CredentialsService {
     private readonly links: LinksRepository,
     private readonly audit: AuditService,
     private readonly settings: SignInSettings,
+    private readonly routing: RoutingSettings,
   ) {
     users.onChange(async (transaction, before, after) => {
       if (after.emailKey !== before.emailKey) await this.setSurvivesReset(transaction, after, false);
     });
+  }
+
+  /**
+   * An address that nobody has confirmed may be someone else's. What a squatter added would lock its owner out, and
+   * what the owner added would go with a reset. Without the mail routes, no address can be confirmed or reset.
+   */
+  assertMayAdd({ email, emailVerified }: UserEntity): void {
+    if (
+      email !== null &&
+      !emailVerified &&
+      this.settings.mailIsOn &&
+      !this.routing.disabledRoutes.includes('mail')
+    )
+      throw new AuthError('email_unverified', { message: 'Confirm your email address first.' });
   }
 
   /**
@@ -51,6 +67,7 @@ export class CredentialsService {
     { principal, actor }: Caller,
   ): Promise<void> {
     const { method, id } = credential;
+    this.assertMayAdd(user);
     if (method.factor === 'second') {
       await this.cancelPending(transaction, user);
       await this.sessions.endAll(transaction, user.id, principal.sessionId);
@@ -111,7 +128,7 @@ export class CredentialsService {
 
   /**
    * Prepares a password reset by removing what a stranger may have set up, or with `removesOthers` every other first
-   * factor. The owner's second factor stays, because a mailbox alone must not get past it.
+   * factor. TOTP stays, as does a passkey that guards a role, because a mailbox alone must not get past them.
    */
   async takeBack(
     transaction: Transaction,
@@ -211,7 +228,7 @@ export class CredentialsService {
   /** A login under way, or a move to another address, may be the work of whoever is being shut out. */
   private async cancelPending(transaction: Transaction, user: UserEntity): Promise<void> {
     await this.users.raiseStamp(transaction, user, 'methodsStamp');
-    await this.links.cancelMove(transaction, user.id);
+    await this.links.cancel(transaction, user.id, 'confirmEmailChange');
   }
 
   private async changeSession(

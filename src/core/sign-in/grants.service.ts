@@ -6,10 +6,11 @@ import { Clock, SECOND } from '../../platform/runtime/clock.js';
 import { HooksService } from '../hooks/hooks.service.js';
 import type { IssuedSession } from '../sessions/sessions.service.js';
 import type { Claims } from '../tokens/principal.js';
+import { divideRoles } from '../tokens/second-factor.js';
 import { TokenIssuer, type TokenPlan } from '../tokens/token-issuer.js';
 import type { UserEntity } from '../users/user.entity.js';
 import type { OwnUser } from '../users/user.js';
-import { toOwnUser, toUser } from '../users/user-rules.js';
+import { identityClaims, toOwnUser, toUser } from '../users/user-rules.js';
 import { UsersRepository } from '../users/users.repository.js';
 import type { SignInEvents } from './sign-in-events.js';
 import { SignInSettings } from './sign-in-settings.js';
@@ -94,7 +95,14 @@ export class GrantsService {
   ): Grant {
     return {
       tokenType: 'Bearer',
-      accessToken: this.tokens.sign(plan, user, session, addedClaims),
+      accessToken: this.tokens.sign(plan, session, {
+        ...user.claims,
+        ...addedClaims,
+        ...identityClaims(user),
+        roles: divideRoles(user.roles, session.amr, this.settings.requireMfaFor).carried,
+        amr: session.amr,
+        auth_time: Math.floor((session.authenticatedAt ?? session.createdAt).getTime() / SECOND),
+      }),
       expiresIn: plan.expiresAt.getTime() / SECOND - plan.issuedAt,
       refreshToken,
       user: toOwnUser(user, session.amr, this.settings),

@@ -13,7 +13,7 @@ import { divideRoles, MFA, showsSecondFactor } from '../tokens/second-factor.js'
 import { TokenIssuer } from '../tokens/token-issuer.js';
 import { isOwnSession, statusOf, type TokenStatus } from '../tokens/token-status.js';
 import { rolesProblem } from '../users/fields.js';
-import { toUser } from '../users/user-rules.js';
+import { identityClaims, toUser } from '../users/user-rules.js';
 import { type Grant, GrantsService } from './grants.service.js';
 import { SignInSettings } from './sign-in-settings.js';
 
@@ -75,14 +75,13 @@ export class ImpersonationService {
         session.amr,
         this.settings.requireMfaFor,
       ).carried;
-      const accessToken = this.tokens.signClaims(
+      const accessToken = this.tokens.sign(
         { ...plan, expiresAt },
         { id, epoch: 0 },
         {
           ...user.claims,
           ...addedClaims,
-          sub: user.id,
-          preferred_username: user.username,
+          ...identityClaims(user),
           roles: user.roles.filter((role) => allowed.includes(role)),
           amr: showsSecondFactor(session.amr) ? [IMPERSONATION_AMR, MFA] : [IMPERSONATION_AMR],
           auth_time: undefined,

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/database.js';
 import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
@@ -7,6 +8,7 @@ import { ThrottleService } from '../throttle/throttle.service.js';
 import { assertNamesFree } from '../users/name.repository.js';
 import type { UserEntity } from '../users/user.entity.js';
 import { throttleKey, UserAdminService } from '../users/user-admin.service.js';
+import { isNamedByAddress } from '../users/user-rules.js';
 import { UsersRepository } from '../users/users.repository.js';
 import { CredentialsService } from './credentials.service.js';
 import { SecurityNoticesService } from './security-notices.service.js';
@@ -24,8 +26,8 @@ export class LockdownService {
     private readonly audit: AuditService,
   ) {}
 
-  /** `email` puts back an address that an intruder has changed. If it is taken, the lockdown still holds, and no address gets a reset. */
-  async apply(userId: string, email: string | undefined, actor: Actor): Promise<UserEntity> {
+  /** `email` puts back an address that an intruder has changed, and null clears it. If it is taken, the lockdown still holds, and no address gets a reset. */
+  async apply(userId: string, email: string | null | undefined, actor: Actor): Promise<UserEntity> {
     const { user, isTaken } = await this.admin.withUser(userId, async (transaction, before) => {
       const [next, isTaken] = await this.withAddress(transaction, before, email);
       const user = await this.users.save(transaction, before, { ...next, lockedDown: true }, actor);
@@ -43,9 +45,11 @@ export class LockdownService {
   private async withAddress(
     transaction: Transaction,
     user: UserEntity,
-    email: string | undefined,
+    email: string | null | undefined,
   ): Promise<[UserEntity, isTaken: boolean]> {
-    const next = this.users.preview(user, { email });
+    // A name that is the address cannot stay without it.
+    const username = email === null && isNamedByAddress(user) ? `user-${randomUUID()}` : undefined;
+    const next = this.users.preview(user, { username, email });
     try {
       await assertNamesFree(transaction, next, user);
       return [next, false];

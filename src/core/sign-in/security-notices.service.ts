@@ -47,7 +47,10 @@ export class SecurityNoticesService {
     users.onChange(async (transaction, before, after, actor) => {
       const hasMoved =
         nameKey(after.email ?? '') !== nameKey(before.email ?? '') && after.emailKey !== before.emailKey;
-      if (hasMoved) await mail.tellOldAddress(transaction, before, after, actor);
+      if (!hasMoved || before.lockedDown) return;
+      // The address that a lockdown replaces may be the intruder's, who is not to learn the owner's.
+      if (after.lockedDown) await this.tellOfLockdown(transaction, before, actor);
+      else await mail.tellOldAddress(transaction, before, after, actor);
     });
     lifecycle.onStart(() => {
       assertKnownNotices(settings, signInMethods.all);

@@ -23,12 +23,6 @@ export function isSufficientAlone({ factor }: SignInMethod): boolean {
   return factor !== 'second';
 }
 
-function survivesReset(method: SignInMethod, credential: Credential, user: UserEntity): boolean {
-  if (isSufficientAlone(method)) return credential.survivesReset && !user.movedBlindly;
-  // A second factor can be a squatter's only if the user is known to have claimed the address.
-  return credential.survivesReset || (credential.isUsable && user.emailSource !== 'self');
-}
-
 /** Knows all sign-in methods, and answers the questions that concern them all. */
 @Injectable()
 export class SignInMethodRegistry {
@@ -58,7 +52,8 @@ export class SignInMethodRegistry {
           method,
           key: keyOf(method, credential.id),
           guardsRole,
-          survivesReset: guardsRole || survivesReset(method, credential, user),
+          survivesReset:
+            guardsRole || (credential.survivesReset && !(user.movedBlindly && isSufficientAlone(method))),
         });
       }
     return credentials;

@@ -16,7 +16,7 @@ export interface Credential {
   whyItStays?: string;
   /** False if the credential cannot sign in now, as with a provider that is no longer configured. */
   isUsable: boolean;
-  /** Whether the holder of the account's address is known to have set it up. A reset removes the rest. */
+  /** True for a second factor, and for what the holder of the account's address is known to have set up. A reset removes the rest. */
   survivesReset: boolean;
 }
 

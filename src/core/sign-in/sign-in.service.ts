@@ -4,6 +4,7 @@ import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
 import type { ErrorCode } from '../../platform/errors/catalogue.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
+import { LinksRepository } from '../mail/links.repository.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import { ThrottleService } from '../throttle/throttle.service.js';
 import { MFA, showsSecondFactor } from '../tokens/second-factor.js';
@@ -63,6 +64,7 @@ export class SignInService {
     private readonly sessions: SessionsService,
     private readonly grants: GrantsService,
     private readonly signInMethods: SignInMethodRegistry,
+    private readonly links: LinksRepository,
     private readonly audit: AuditService,
     private readonly settings: SignInSettings,
     private readonly throttle: ThrottleService,
@@ -130,6 +132,8 @@ export class SignInService {
       }
       await authentication.spend?.(transaction);
       if (upgradedHash) await this.users.rehash(transaction, user, upgradedHash);
+      // An invited user who has come in another way has no more need of the link.
+      if (user.passwordHash === null) await this.links.cancel(transaction, user.id, 'invitation');
       const issued = await this.sessions.start(
         transaction,
         user.id,

@@ -3,6 +3,8 @@ export interface Principal {
   /** The user's id, or `<issuer>#<sub>` for another issuer's token. */
   readonly id: string;
   readonly username: string | null;
+  /** Whether the user's address was confirmed when the token was made. Latchkey always sets this. It is optional so that your mocks need not. */
+  readonly emailVerified?: boolean;
   readonly roles: readonly string[];
   /** Null for an API key. */
   readonly sessionId: string | null;

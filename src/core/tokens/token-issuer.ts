@@ -5,7 +5,6 @@ import { Clock, MINUTE, SECOND } from '../../platform/runtime/clock.js';
 import { KeyRing, type Signer } from '../keys/key-ring.js';
 import { JWT_SERVICE } from './jwt-service.provider.js';
 import type { Claims } from './principal.js';
-import { divideRoles } from './second-factor.js';
 import { TokenSettings } from './token-settings.js';
 
 // A verifier whose clock runs behind ours must not refuse a fresh token.
@@ -16,21 +15,6 @@ export interface TokenPlan {
   signer: Signer;
   issuedAt: number;
   expiresAt: Date;
-}
-
-interface TokenSubject {
-  id: string;
-  username: string;
-  roles: string[];
-  claims: Claims;
-}
-
-interface TokenSession {
-  id: string;
-  epoch: number;
-  amr: string[];
-  authenticatedAt: Date | null;
-  createdAt: Date;
 }
 
 @Injectable()
@@ -52,20 +36,8 @@ export class TokenIssuer {
     return { signer: await this.keyRing.signerUntil(expiresAt), issuedAt, expiresAt: new Date(expiresAt) };
   }
 
-  sign(plan: TokenPlan, user: TokenSubject, session: TokenSession, addedClaims?: Claims): string {
-    return this.signClaims(plan, session, {
-      ...user.claims,
-      ...addedClaims,
-      sub: user.id,
-      preferred_username: user.username,
-      roles: divideRoles(user.roles, session.amr, this.settings.requireMfaFor).carried,
-      amr: session.amr,
-      auth_time: Math.floor((session.authenticatedAt ?? session.createdAt).getTime() / SECOND),
-    });
-  }
-
   /** `source` is what the token dies with: a session, or an API key. */
-  signClaims(
+  sign(
     { signer, issuedAt, expiresAt }: TokenPlan,
     source: { id: string; epoch: number },
     claims: Claims,

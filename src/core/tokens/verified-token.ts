@@ -33,6 +33,7 @@ export function toVerifiedToken(payload: Claims, { issuer, key, kid }: IssuerKey
   const principal: Principal = {
     id: issuer.hasBareIds ? subject : `${issuer.issuer ?? ''}#${subject}`,
     username: usernameOf(payload, issuer.usernameClaim),
+    emailVerified: payload.email_verified === true,
     roles,
     sessionId: apiKey ? null : sessionId,
     issuer: issuer.issuer,

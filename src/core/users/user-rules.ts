@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { invalidField } from '../../platform/errors/auth-error.js';
+import type { Claims } from '../tokens/principal.js';
 import { divideRoles } from '../tokens/second-factor.js';
 import {
   claimsProblem,
@@ -67,8 +68,29 @@ export function toUserDetails(user: UserEntity): WithProfile<UserDetails> {
 }
 
 /** Whether whoever uses the account is taken to own its address. If not, they may be a squatter. */
-export function ownsAddress({ email, emailVerified, emailSource }: UserEntity): boolean {
+export function ownsAddress({ email, emailVerified, emailSource }: Identity): boolean {
   return emailVerified || (email !== null && emailSource === 'assigned');
+}
+
+export type Identity = Pick<
+  UserEntity,
+  'id' | 'username' | 'email' | 'emailVerified' | 'emailSource' | 'externalLogin'
+>;
+
+/** The claims that say who a token's user is. No custom claim can replace them. */
+export function identityClaims(user: Identity): Claims {
+  const isMerelyClaimed = isNamedByAddress(user) && !ownsAddress(user) && user.externalLogin === null;
+  return {
+    sub: user.id,
+    preferred_username: user.username,
+    email_verified: user.emailVerified,
+    // The name is an address that the user entered and has not confirmed.
+    self_named: isMerelyClaimed || undefined,
+  };
+}
+
+export function isNamedByAddress({ username, email }: Identity): boolean {
+  return email !== null && username.includes('@') && countingKey(username) === countingKey(email);
 }
 
 /**

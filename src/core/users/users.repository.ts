@@ -11,7 +11,7 @@ import { ADMIN_ROLE, idProblem, nameKey, nameProblem, spellingsOf } from './fiel
 import { assertNamesFree, mapConflict } from './name.repository.js';
 import { UserEntity } from './user.entity.js';
 import { type Origin, UserHooks } from './user-hooks.js';
-import { newUser, pairNames, type UserValues, withValues } from './user-rules.js';
+import { isNamedByAddress, newUser, pairNames, type UserValues, withValues } from './user-rules.js';
 import { UserSettings } from './user-settings.js';
 
 const AUDITED = ['username', 'email', 'emailVerified', 'roles', 'claims', 'disabled', 'profile'] as const;
@@ -121,7 +121,6 @@ export class UsersRepository {
   /** Returns the user as a change would leave them, validated but not stored. */
   preview(user: UserEntity, values: UserValues): UserEntity {
     const changes = { ...values };
-    const nameIsEmail = user.usernameKey === user.emailKey;
     if (changes.username !== undefined && changes.username !== user.username) {
       Object.assign(
         changes,
@@ -130,10 +129,12 @@ export class UsersRepository {
           email: changes.email === undefined ? user.email : changes.email,
         }),
       );
-    } else if (nameIsEmail && changes.email !== undefined) {
+    } else if (isNamedByAddress(user) && changes.email !== undefined) {
       changes.username = pairNames({ email: changes.email }).username;
     }
-    const next = withValues(user, changes, this.settings);
+    // A lockdown that failed on a taken address has left the old one without its key, which naming it again restores.
+    const lostItsKey = user.lockedDown && user.emailKey === null && changes.email !== undefined;
+    const next = withValues(lostItsKey ? { ...user, email: null } : user, changes, this.settings);
     const isNewAddress = next.emailKey !== user.emailKey;
     if (isNewAddress) next.emailVerified = next.email !== null && values.emailVerified === true;
     next.emailSource = isNewAddress ? (values.emailSource ?? 'assigned') : user.emailSource;
@@ -172,7 +173,11 @@ export class UsersRepository {
 
     if (next.disabled || hasNewPassword)
       await this.sessions.endAll(transaction, user.id, next.disabled ? undefined : keptSessionId);
-    if (changed.some((name) => ['roles', 'claims', 'username'].includes(name)))
+    // A token that does not yet say that the address is confirmed gives nothing too much, and so goes on.
+    if (
+      changed.some((name) => ['roles', 'claims', 'username'].includes(name)) ||
+      (user.emailVerified && !next.emailVerified)
+    )
       await this.sessions.killAccessTokens(transaction, user.id);
 
     if (passwordDiffers)

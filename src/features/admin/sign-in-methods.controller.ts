@@ -25,11 +25,13 @@ const SIGN_IN_METHOD = object('WayIn', {
 class LockdownRequest extends ProofRequest {
   @ApiField({
     example: 'ada@example.com',
-    description: "The owner's address, if an intruder has changed it: a reset goes there.",
+    description:
+      "The owner's address, if an intruder has changed it: a reset goes there. null clears the address.",
+    schema: { nullable: true },
   })
   @IsOptional()
   @IsEmailAddress()
-  email?: string;
+  email?: string | null;
 }
 
 @AuthController({ group: 'admin', releasedAs: 'WaysInController' })

@@ -26,7 +26,7 @@ export class AdminKeysController {
   @Documented({
     summary: 'Make an API key for a user or a service account',
     response: NEW_API_KEY,
-    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'limit_reached'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'email_unverified', 'limit_reached'],
   })
   createUserApiKey(
     @Param('id') id: string,

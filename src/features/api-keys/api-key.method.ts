@@ -15,7 +15,7 @@ import { ApiKeyEntity } from './api-key.entity.js';
 import { ApiKeySettings } from './api-key-settings.js';
 import { ApiKeysRepository } from './api-keys.repository.js';
 
-const TAKEN_FROM_OWNER = ['username', 'roles', 'claims', 'disabled'] as const;
+const TAKEN_FROM_OWNER = ['username', 'emailVerified', 'roles', 'claims', 'disabled'] as const;
 
 @Injectable()
 export class ApiKeyMethod implements SignInMethod {

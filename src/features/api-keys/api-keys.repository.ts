@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { applyLostRevocations, ENDED } from '../../core/revocations/revocation.repository.js';
 import { RevocationsService } from '../../core/revocations/revocations.service.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
+import type { Identity } from '../../core/users/user-rules.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { UUID } from '../../platform/text/text.js';
 import { ApiKeyEntity } from './api-key.entity.js';
@@ -12,7 +13,7 @@ export type KeyWithOwner = Pick<
   'id' | 'hash' | 'roles' | 'scopes' | 'givenWithMfa' | 'epoch' | 'expiresAt'
 > &
   Pick<UserEntity, 'externalLogin' | 'credentialsCheckedAt'> & {
-    owner: Pick<UserEntity, 'id' | 'username' | 'roles' | 'claims' | 'disabled'>;
+    owner: Identity & Pick<UserEntity, 'roles' | 'claims' | 'disabled'>;
   };
 
 const removal = (condition: string): string =>
@@ -45,7 +46,8 @@ export class ApiKeysRepository {
     const [key] = await database.rows<KeyWithOwner>(
       `SELECT k.id, hash, k.roles, scopes, given_with_mfa AS "givenWithMfa", epoch, expires_at AS "expiresAt",
          external_login AS "externalLogin", credentials_checked_at AS "credentialsCheckedAt",
-         json_build_object('id', u.id, 'username', username, 'roles', u.roles, 'claims', claims, 'disabled', disabled) AS owner
+         json_build_object('id', u.id, 'username', username, 'email', email, 'emailVerified', email_verified, 'emailSource', email_source,
+           'externalLogin', external_login, 'roles', u.roles, 'claims', claims, 'disabled', disabled) AS owner
        FROM latchkey.api_keys k JOIN latchkey.users u ON u.id = user_id WHERE k.id = $1`,
       [id],
     );

@@ -91,6 +91,7 @@ export class ApiKeysService {
     actor: Actor,
   ): Promise<ListedKey & { key: string }> {
     const [roles = [], scopes = []] = [request.roles, request.scopes].map((names) => [...new Set(names)]);
+    this.changes.assertMayAdd(owner);
     this.assertMayGive(roles, owner, amr);
     if ((await transaction.repository(ApiKeyEntity).count({ where: { userId: owner.id } })) >= MAX_KEYS)
       throw new AuthError('limit_reached', {

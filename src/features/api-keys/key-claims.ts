@@ -2,6 +2,7 @@ import type { Settings } from '../../core/settings.js';
 import { API_KEY_AMR } from '../../core/tokens/claims.js';
 import type { Claims } from '../../core/tokens/principal.js';
 import { divideRoles, MFA } from '../../core/tokens/second-factor.js';
+import { identityClaims } from '../../core/users/user-rules.js';
 import type { KeyWithOwner } from './api-keys.repository.js';
 
 /** Returns the claims of a key, and of a token made from it. `scopes` may be fewer than the key has. */
@@ -13,8 +14,7 @@ export function claimsOfKey(
   const kept = roles.filter((role) => owner.roles.includes(role));
   return {
     ...owner.claims,
-    sub: owner.id,
-    preferred_username: owner.username,
+    ...identityClaims(owner),
     roles: divideRoles(kept, givenWithMfa ? [MFA] : [], requireMfaFor).carried,
     amr: [API_KEY_AMR],
     auth_time: undefined,

@@ -63,7 +63,7 @@ export class KeyTokensService {
           this.settings,
         );
         return {
-          access_token: this.issuer.signClaims({ ...plan, expiresAt }, { id, epoch }, claims),
+          access_token: this.issuer.sign({ ...plan, expiresAt }, { id, epoch }, claims),
           token_type: 'Bearer',
           expires_in: exp - plan.issuedAt,
           scope: claims.scope,

@@ -141,6 +141,7 @@ export class KeyVerifier implements OpaqueTokenVerifier {
     const principal = {
       id: owner.id,
       username: owner.username,
+      emailVerified: owner.emailVerified,
       roles: claims.roles,
       sessionId: null,
       issuer,

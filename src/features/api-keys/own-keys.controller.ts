@@ -19,7 +19,7 @@ export class OwnKeysController {
   @Documented({
     summary: 'Make an API key',
     response: NEW_API_KEY,
-    errors: [...REAUTHENTICATION_ERRORS, 'limit_reached'],
+    errors: [...REAUTHENTICATION_ERRORS, 'email_unverified', 'limit_reached'],
   })
   createApiKey(
     @Body() body: ProvenKeyRequest,

@@ -77,7 +77,7 @@ export class EmailCodesController {
   @Documented({
     summary: 'Sign in, or register, with a mailed code',
     description:
-      'The first code for an address that someone claimed and never confirmed removes the password and all else that a stranger may have set up.',
+      'The first code for an address that someone claimed and never confirmed removes the password, providers, passkeys and API keys, which a stranger may have set up. It never removes TOTP.',
     response: GRANT,
     errors: ['invalid_credentials', ...SIGN_IN_ERRORS, 'registration_closed', 'forbidden', 'email_taken'],
   })

@@ -9,9 +9,11 @@ export function identityHeaders({
   issuer,
   claims,
 }: Principal): [name: string, value: string][] {
+  // Many apps behind a proxy know their users by name alone, and anyone can register under another's address.
+  const name = claims.self_named === true ? id : username;
   return [
     ['X-Auth-User-Id', encode(id)],
-    ['X-Auth-Username', encode(username) || '%20'],
+    ['X-Auth-Username', encode(name) || '%20'],
     ['X-Auth-Roles', roles.map(encode).join(',') || ','],
     ['X-Auth-Issuer', encode(issuer) || '%20'],
     ['X-Auth-Actor', encode(impersonatorOf(claims)) || '%20'],

@@ -49,7 +49,7 @@ export class OwnPasskeysController {
   @Documented({
     summary: 'Start adding a passkey',
     response: { ...ANY_OBJECT, description: "WebAuthn's PublicKeyCredentialCreationOptionsJSON." },
-    errors: [...REAUTHENTICATION_ERRORS, 'limit_reached'],
+    errors: [...REAUTHENTICATION_ERRORS, 'email_unverified', 'limit_reached'],
   })
   startPasskey(@Body() body: ProofRequest, @CurrentCaller() caller: Caller): Promise<object> {
     return this.passkeys.start(caller, body);
@@ -60,7 +60,13 @@ export class OwnPasskeysController {
   @Documented({
     summary: 'Add a passkey',
     response: PASSKEY,
-    errors: ['invalid_credentials', 'reauthentication_required', 'passkey_taken', 'limit_reached'],
+    errors: [
+      'invalid_credentials',
+      'reauthentication_required',
+      'email_unverified',
+      'passkey_taken',
+      'limit_reached',
+    ],
   })
   addPasskey(@Body() body: AddPasskeyRequest, @CurrentCaller() caller: Caller): Promise<object> {
     return this.passkeys.add(caller, body.credential, body.name);

@@ -40,6 +40,7 @@ export class PasskeysService {
 
   async start(caller: Caller, proof: Proof): Promise<object> {
     const verifiedUser = await this.account.reauthenticate(caller, proof);
+    this.changes.assertMayAdd(verifiedUser);
     return this.account.change(caller, verifiedUser, async (transaction, user) =>
       this.ceremonies.creationOptions(user, await this.heldIfRoomFor(transaction, user)),
     );

@@ -83,7 +83,7 @@ export class RecoveryController {
   @Documented({
     summary: 'Confirm an address by a link',
     description:
-      "With the account's own token or cookie, its providers and second factor count as the address holder's, and outlast a reset.",
+      "With the account's own token or cookie, its providers, passkeys and API keys count as the address holder's, and outlast a reset.",
     acceptsToken: true,
     errors: ['link_invalid', 'email_taken'],
   })

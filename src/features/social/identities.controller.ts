@@ -38,7 +38,14 @@ export class IdentitiesController {
     summary: 'Link a provider',
     description:
       'Run GET /auth/social/{name} with a codeChallenge first, or bring a token from a native SDK.',
-    errors: [...REAUTHENTICATION_ERRORS, 'link_invalid', 'social_failed', 'not_found', 'identity_taken'],
+    errors: [
+      ...REAUTHENTICATION_ERRORS,
+      'email_unverified',
+      'link_invalid',
+      'social_failed',
+      'not_found',
+      'identity_taken',
+    ],
   })
   linkIdentity(
     @Param('name') name: string,

@@ -39,6 +39,7 @@ export class IdentitiesService {
     const { actor } = caller;
     this.providers.assertKnown(name);
     const verifiedUser = await this.account.reauthenticate(caller, body);
+    this.changes.assertMayAdd(verifiedUser);
     const link = (found: SocialAccount): Promise<void> => {
       if (found.provider !== name) throw refusedByProvider('the code is of another provider');
       return this.account.change(caller, verifiedUser, async (transaction, user) => {

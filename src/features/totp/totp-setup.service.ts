@@ -23,6 +23,7 @@ export class TotpSetupService {
 
   async start(caller: Caller, proof: Proof): Promise<object> {
     const verifiedUser = await this.account.reauthenticate(caller, proof);
+    this.changes.assertMayAdd(verifiedUser);
     return this.account.change(caller, verifiedUser, (transaction, user) =>
       this.totp.begin(transaction, user),
     );

@@ -49,7 +49,7 @@ export class TotpController {
       secret: string('JBSWY3DPEHPK3PXP'),
       otpauthUrl: string('otpauth://totp/Latchkey:ada?secret=…'),
     }),
-    errors: [...REAUTHENTICATION_ERRORS, 'two_factor_enabled'],
+    errors: [...REAUTHENTICATION_ERRORS, 'email_unverified', 'two_factor_enabled'],
   })
   startTotp(@Body() body: ProofRequest, @CurrentCaller() caller: Caller): Promise<object> {
     return this.setup.start(caller, body);
@@ -61,7 +61,13 @@ export class TotpController {
   @Documented({
     summary: 'Turn the second factor on, end the other sessions, and get the recovery codes',
     response: object('RecoveryCodes', { recoveryCodes: arrayOf(string('7k2m-x9qd-4hv8-r3ta')) }),
-    errors: ['two_factor_invalid', 'two_factor_enabled', 'reauthentication_required', 'rate_limited'],
+    errors: [
+      'two_factor_invalid',
+      'two_factor_enabled',
+      'reauthentication_required',
+      'email_unverified',
+      'rate_limited',
+    ],
   })
   async confirmTotp(@Body() body: ConfirmTotpRequest, @CurrentCaller() caller: Caller): Promise<object> {
     return { recoveryCodes: await this.setup.confirm(caller, body.code) };

@@ -20,7 +20,7 @@ export class TotpEntity {
   @Column('text', { name: 'recovery_hashes', array: true })
   recoveryHashes!: string[];
 
-  /** Whether the holder of the account's address is known to have set it up. */
+  /** Part of the table and of the export format, though every confirmed factor survives a reset. */
   @Column('boolean', { name: 'survives_reset' })
   survivesReset!: boolean;
 }

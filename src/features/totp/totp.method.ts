@@ -4,7 +4,6 @@ import type { Credential, Removal, SecondFactor, SignInMethod } from '../../core
 import { SignInMethodRegistry } from '../../core/sign-in/sign-in-method.registry.js';
 import type { Transfer } from '../../core/sign-in/transfer.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
-import { ownsAddress } from '../../core/users/user-rules.js';
 import { UsersRepository } from '../../core/users/users.repository.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { Vault } from '../../platform/database/vault.js';
@@ -36,22 +35,11 @@ export class TotpMethod implements SignInMethod {
 
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
     const factor = await this.repository.find(database, user.id);
-    return factor
-      ? [
-          {
-            isUsable: factor.confirmed,
-            survivesReset: factor.confirmed && factor.survivesReset && ownsAddress(user),
-          },
-        ]
-      : [];
+    return factor ? [{ isUsable: factor.confirmed, survivesReset: factor.confirmed }] : [];
   }
 
   remove(transaction: Transaction, user: UserEntity, { actor, ownSessionId }: Removal): Promise<void> {
     return this.factors.remove(transaction, user.id, ownSessionId ? 'totp_disabled' : 'totp_reset', actor);
-  }
-
-  async setSurvivesReset(transaction: Transaction, userId: string, survivesReset: boolean): Promise<void> {
-    await transaction.repository(TotpEntity).update({ userId }, { survivesReset });
   }
 
   enforce(user: UserEntity, given: SecondFactor, actor: Actor): Promise<boolean> {

@@ -7,7 +7,6 @@ import type { SecondFactor } from '../../core/sign-in/sign-in-method.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
 import { throttleKey } from '../../core/users/user-admin.service.js';
-import { ownsAddress } from '../../core/users/user-rules.js';
 import { Database, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { Vault } from '../../platform/database/vault.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
@@ -104,7 +103,7 @@ export class TotpService {
       .repository(TotpEntity)
       .update(
         { userId: user.id },
-        { confirmed: true, recoveryHashes: codes.map(hashRecoveryCode), survivesReset: ownsAddress(user) },
+        { confirmed: true, recoveryHashes: codes.map(hashRecoveryCode), survivesReset: true },
       );
     await this.audit.record(transaction, 'totp_enabled', user.id, actor);
     return codes;

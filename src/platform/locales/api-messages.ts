@@ -19,6 +19,7 @@ export const API_MESSAGES = {
     'The account is locked down, but another has that address. It gets no reset until it is given a free one.',
   'error.passwordFirst': 'Log in with your password first.',
   'error.secondFactorFirst': 'Sign in again, with your second factor, to do this.',
+  'error.confirmFirst': 'Confirm your email address first.',
   'error.needsProof':
     'This needs your current password, or the refresh token of a sign-in from the last 5 minutes.',
   'error.setUpFirst': 'Start the set-up first, with POST /auth/totp.',

@@ -49,9 +49,11 @@ export const TEXTS = {
   'signIn.loop.text': 'But {host} sent you back here. It may not be receiving the cookie.',
   'secondFactor.title': 'Two-factor code',
   'secondFactor.hint': 'From your authenticator app, or one of your recovery codes.',
+  'secondFactor.lost':
+    'Lost them, or never set this up? A password reset does not remove it. Ask an administrator to lock the account down, and then reset your password.',
   'emailCode.title': 'Sign in by email',
   'emailCode.text':
-    'We will mail you a code. If your account has never confirmed this address, the code also removes its password and other sign-in methods.',
+    'We will mail you a code. If your account has never confirmed this address, the code also removes its password, passkeys, linked accounts and API keys.',
   'emailCode.send': 'Send the code',
   'emailCode.enter': 'Enter the code',
   'emailCode.sent': 'If {email} can sign in here, a code is on its way.',
@@ -118,6 +120,8 @@ export const TEXTS = {
   'security.methods': 'Ways of signing in',
   'security.needsRecent':
     'Your account has no password, so changes here need a sign-in from the last 5 minutes.',
+  'security.needsConfirmation':
+    'Confirm your email address before you add two-factor authentication, a passkey, a linked account or an API key.',
   'security.confirm': 'Confirm that it is you',
   'security.signInAgain': 'Sign in again',
   'security.signInAgainWith': 'Sign in again with {provider}',
@@ -217,7 +221,8 @@ export const TEXTS = {
   'admin.lockDown.text':
     'This removes every sign-in method, and signs the user out everywhere. A reset by mail or a new password opens the account again.',
   'admin.lockDown.email': "The owner's email",
-  'admin.lockDown.hint': 'A reset goes here, so make sure that no intruder has changed it.',
+  'admin.lockDown.hint':
+    'A reset goes here, so make sure that no intruder has changed it. Leave it empty to remove the address.',
   'admin.lockDown.submit': 'Lock down',
   'method.password': 'Password',
   'method.totp': 'Authenticator app',

@@ -46,9 +46,11 @@ export const TEXTS: Texts = {
   'signIn.loop.text': '但 {host} 又将您送回了这里。它可能没有收到 Cookie。',
   'secondFactor.title': '两步验证码',
   'secondFactor.hint': '请输入身份验证器应用中的验证码，或一个恢复码。',
+  'secondFactor.lost':
+    '都已丢失，或从未设置过？重置密码不会移除两步验证。请联系管理员封锁账号，然后再重置密码。',
   'emailCode.title': '通过邮件登录',
   'emailCode.text':
-    '我们会通过邮件向您发送验证码。如果您的账号从未确认过此邮箱，使用验证码还会移除该账号的密码和其他登录方式。',
+    '我们会通过邮件向您发送验证码。如果您的账号从未确认过此邮箱，使用验证码还会移除该账号的密码、通行密钥、关联账号和 API 密钥。',
   'emailCode.send': '发送验证码',
   'emailCode.enter': '输入验证码',
   'emailCode.sent': '如果 {email} 可以在此登录，验证码很快就会送达。',
@@ -109,6 +111,7 @@ export const TEXTS: Texts = {
 
   'security.methods': '登录方式',
   'security.needsRecent': '您的账号没有密码，因此需要在最近 5 分钟内登录过才能在此修改。',
+  'security.needsConfirmation': '请先确认邮箱，然后再添加两步验证、通行密钥、关联账号或 API 密钥。',
   'security.confirm': '请验证您的身份',
   'security.signInAgain': '重新登录',
   'security.signInAgainWith': '使用 {provider} 重新登录',
@@ -206,7 +209,7 @@ export const TEXTS: Texts = {
   'admin.lockDown.text':
     '这会移除所有登录方式，并让该用户在所有设备上退出。通过邮件重置或设置新密码后，账号可再次使用。',
   'admin.lockDown.email': '账号所有者的邮箱',
-  'admin.lockDown.hint': '重置邮件会发送到此邮箱，请确认它未被入侵者修改。',
+  'admin.lockDown.hint': '重置邮件会发送到此邮箱，请确认它未被入侵者修改。留空则移除邮箱。',
   'admin.lockDown.submit': '确认封锁',
   'method.password': '密码',
   'method.totp': '身份验证器应用',
@@ -372,6 +375,7 @@ export const TEXTS: Texts = {
     '账号已封锁，但该邮箱已被其他账号使用。为其设置未被占用的邮箱后才能重置。',
   'error.passwordFirst': '请先使用密码登录。',
   'error.secondFactorFirst': '请使用两步验证重新登录后再执行此操作。',
+  'error.confirmFirst': '请先确认邮箱。',
   'error.needsProof': '请重新登录后再执行此操作。',
   'error.setUpFirst': '此次设置已失效，请重新开始。',
   'error.attemptRefused': '此次尝试被拒绝。',

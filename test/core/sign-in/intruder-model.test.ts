@@ -6,7 +6,7 @@ import { PASSWORD } from '../../support/http.ts';
 import { actionsAt, keep, person } from '../../support/people.ts';
 import { claimsOf } from '../../support/tokens.ts';
 
-let server, admin, ACTIONS;
+let server, admin, ACTIONS, EARLY_ACTIONS;
 beforeAll(async () => {
   server = await startWithMailAndGitHub({
     ...PASSKEYS,
@@ -20,6 +20,8 @@ beforeAll(async () => {
   });
   admin = await server.signUpAdmin();
   ACTIONS = actionsAt(server);
+  // What people did before mail was switched on, or under an earlier release.
+  EARLY_ACTIONS = actionsAt(await server.withoutMail());
 });
 
 const REMEDIES = {
@@ -135,7 +137,7 @@ describe('control of a mailbox alone never yields a role that demands a second f
       const owner = person(email);
       const intruder = { ...person(email), password: "the intruder's own phrase" };
       for (const action of ['logIn', ...ownerSteps, secondFactor, 'refresh', 'usePasskeys'])
-        await ACTIONS[action](owner, user);
+        await EARLY_ACTIONS[action](owner, user);
       expect(await rolesOf(owner)).toContain('finance');
 
       for (const action of intruderSteps) await ACTIONS[action](intruder, user);

@@ -8,13 +8,14 @@ import { startServer } from '../../support/server.ts';
 import { codeAt, enableTotp } from '../../support/totp.ts';
 import { eventually, gate } from '../../support/wait.ts';
 
-let server, admin;
+let server, early, admin;
 let beforeIssuing;
 beforeAll(async () => {
   server = await startWithMailAndGitHub({
     accessTokenTtl: '1d',
     events: { onTokenIssuing: () => beforeIssuing?.() },
   });
+  early = await server.withoutMail();
   admin = await server.signUpAdmin();
 });
 
@@ -111,6 +112,46 @@ describe('a lockdown', () => {
       '409 email_taken',
     );
     expect([await waysOf(me), await server.reset(me.email)]).toEqual([[], '400 validation_failed']);
+  });
+
+  test("does not tell the intruder the owner's address", async () => {
+    const [me, theirs] = [await server.signUpConfirmed(), newAddress()];
+    await server.users.update(me.user.id, { email: theirs, emailVerified: true });
+    await server.post(adminPath(me, 'lockdown'), { email: me.email }, admin);
+    const mail = await server.mailTo(theirs);
+    expect(mail).toMatchObject([{ subject: expect.stringContaining('removed every way of signing in') }]);
+    expect(JSON.stringify(mail)).not.toContain(me.email);
+  });
+
+  test.each([
+    ['a name of its own', {}],
+    ['the address as its name', { username: undefined }],
+  ])('clears the address with null, of an account that has %s', async (_, fields) => {
+    const theirs = newAddress();
+    const me = await server.signUp({ email: theirs, ...fields });
+    await server.mailTo(theirs);
+    expect((await server.post(adminPath(me, 'lockdown'), { email: null }, admin)).outcome).toBe('204');
+    const user = await server.users.findById(me.user.id);
+    expect([user.email, user.username.includes('@')]).toEqual([null, false]);
+    expect(await server.reset(theirs)).toBe('400 validation_failed');
+  });
+
+  test.each([
+    ["the user's own address", (me) => me.user.email],
+    ['a free address', newAddress],
+  ])('that failed on a taken address can be repeated with %s', async (_, choose) => {
+    const [me, other] = [
+      await server.signUp({ username: undefined, email: newAddress() }),
+      await server.signUpConfirmed(),
+    ];
+    await server.post(adminPath(me, 'lockdown'), { email: other.email }, admin);
+    const email = choose(me);
+    expect((await server.post(adminPath(me, 'lockdown'), { email }, admin)).outcome).toBe('204');
+    expect(await server.reset(email)).toBe('204');
+    expect((await server.signIn(email, NEW_PASSWORD)).user).toMatchObject({
+      id: me.user.id,
+      username: email,
+    });
   });
 
   test('where another system keeps the password, holds until the account is enabled', async () => {
@@ -210,21 +251,21 @@ describe('a reset', () => {
     async function setUp() {
       const [[signUp, then], email] = [HISTORIES[history], newAddress()];
       const me = await signUp(email);
-      await server.link(me);
-      await enableTotp(server, me);
+      await server.link(me, undefined, PASSWORD, early);
+      await enableTotp(early, me);
       await then(me, email);
       return { ...me, email };
     }
 
-    test("leaves only the new password, though the address's owner has confirmed it", async () => {
+    test("leaves only the new password and TOTP, though the address's owner has confirmed it", async () => {
       const stranger = await setUp();
       expect([
         await server.confirm(stranger.email, await server.signUp()),
         await server.reset(stranger.email),
       ]).toEqual(['204', '204']);
       expect([await waysOf(stranger), (await server.login(stranger.email, NEW_PASSWORD)).outcome]).toEqual([
-        ['password'],
-        '200',
+        ['password', 'totp'],
+        '401 two_factor_required',
       ]);
     });
 
@@ -268,7 +309,7 @@ describe('a reset', () => {
   test('stops a sign-in that found the link a moment before the reset removed it', async () => {
     const email = newAddress();
     const squatter = await server.signUp({ email });
-    const id = await server.link(squatter);
+    const id = await server.link(squatter, undefined, PASSWORD, early);
     await server.post('/auth/password/forgot', { email });
     const token = await server.linkTo(email);
 

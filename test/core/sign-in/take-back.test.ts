@@ -1,20 +1,28 @@
 // What a mailbox is worth: which addresses can be taken back, and what a reset or a mailed code then removes.
 import bcrypt from 'bcrypt';
-import { NEW_PASSWORD, newAddress, startWithMailAndGitHub } from '../../support/accounts.ts';
-import { addPasskey, PASSKEYS, viaPasskey } from '../../support/authenticator.ts';
+import { NEW_PASSWORD, newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
+import {
+  addPasskey,
+  creationOptions,
+  newPasskey,
+  PASSKEYS,
+  viaPasskey,
+} from '../../support/authenticator.ts';
 import { PASSWORD } from '../../support/http.ts';
 import { importInto } from '../../support/importing.ts';
 import { claimsOf } from '../../support/tokens.ts';
 import { codeAt, enableTotp } from '../../support/totp.ts';
 
-let server, admin;
+let server, early, admin;
 beforeAll(async () => {
   server = await startWithMailAndGitHub({
     ...PASSKEYS,
+    apiKeys: true,
     emailCodes: true,
     requireMfaFor: 'finance',
     accessTokenTtl: '1d',
   });
+  early = await server.withoutMail();
   admin = await server.signUpAdmin();
 });
 
@@ -22,6 +30,65 @@ const takeBacksOf = async ({ user }) =>
   (await server.get(`/admin/audit?type=address_taken_back&userId=${user.id}`, admin)).body.items.map(
     ({ details }) => details,
   );
+
+describe('adding TOTP, a passkey, a provider or an API key', () => {
+  async function outcomesFor(me) {
+    const proof = { currentPassword: PASSWORD };
+    const answers = [
+      await server.post('/auth/totp', proof, me),
+      await server.post('/users/me/passkeys/options', proof, me),
+      await server.post('/users/me/identities/github', { ...proof, accessToken: newGitHubId() }, me),
+      await server.post('/users/me/api-keys', { ...proof, name: 'A job' }, me),
+      await server.post(`/admin/users/${me.user.id}/api-keys`, { name: 'A job' }, admin),
+    ];
+    return answers.map(({ outcome }) => outcome);
+  }
+  const ADDED = ['200', '200', '204', '201', '201'];
+
+  test('needs a confirmed address, whoever gave it, or none at all', async () => {
+    const claimed = await server.signUp({ email: newAddress() });
+    const given = await server.signIn(
+      (await server.users.create({ email: newAddress(), password: PASSWORD })).email,
+    );
+    for (const me of [claimed, given])
+      expect(await outcomesFor(me)).toEqual(Array(5).fill('403 email_unverified'));
+    await server.confirm(claimed.user.email);
+    expect(await outcomesFor(claimed)).toEqual(ADDED);
+    expect(await outcomesFor(await server.signUp())).toEqual(ADDED);
+  });
+
+  test('cannot be finished once the address is unconfirmed', async () => {
+    const { user, email, ...session } = await server.signUpConfirmed();
+    const { secret } = (await server.post('/auth/totp', { currentPassword: PASSWORD }, session)).body;
+    const credential = newPasskey().create(await creationOptions(server, session));
+    await server.users.update(user.id, { emailVerified: false });
+    const me = await server.signIn(email);
+    const code = codeAt(secret, server.clock.now());
+    expect((await server.post('/auth/totp/confirm', { code }, me)).outcome).toBe('403 email_unverified');
+    expect((await server.post('/users/me/passkeys', { credential }, me)).outcome).toBe(
+      '403 email_unverified',
+    );
+    expect((await server.get('/users/me/passkeys', me)).body.items).toEqual([]);
+  });
+
+  test('is open where the mail routes are off, since nobody could confirm', async () => {
+    const own = await server.replica({ disabledRoutes: ['mail'] });
+    const me = await own.signUp({ email: newAddress() });
+    expect((await own.post('/auth/totp', { currentPassword: PASSWORD }, me)).outcome).toBe('200');
+  });
+});
+
+test("after a squatter's TOTP came with a move, the address's owner needs a lockdown", async () => {
+  const [squatter, email] = [await server.signUp(), newAddress()];
+  await enableTotp(server, squatter);
+  await server.patch('/users/me', { email, currentPassword: PASSWORD }, squatter);
+  await server.confirm(email);
+  await server.reset(email, { removeOtherSignIns: true });
+  expect((await server.login(email, NEW_PASSWORD)).outcome).toBe('401 two_factor_required');
+  await server.post(`/admin/users/${squatter.user.id}/lockdown`, {}, admin);
+  await server.reset(email);
+  expect((await server.login(email, NEW_PASSWORD)).outcome).toBe('200');
+});
 
 const GIVERS = {
   'an admin': (email) => server.post('/admin/users', { email, password: PASSWORD, roles: ['editor'] }, admin),
@@ -38,7 +105,12 @@ describe.each(Object.keys(GIVERS))('an unconfirmed address that %s gave', (giver
     await GIVERS[giver](email);
     const me = await server.signIn(email);
     expect(me.user.emailVerified).toBe(false);
-    return { ...me, email, gitHubId: await server.link(me), totp: await enableTotp(server, me) };
+    return {
+      ...me,
+      email,
+      gitHubId: await server.link(me, undefined, PASSWORD, early),
+      totp: await enableTotp(early, me),
+    };
   }
 
   test('is confirmed by a mailed code, which removes nothing and needs the second factor', async () => {
@@ -73,8 +145,8 @@ describe.each(Object.keys(GIVERS))('an unconfirmed address that %s gave', (giver
     await change({ email: other });
     await server.confirm(other);
     await server.reset(other);
-    expect((await server.login(other, NEW_PASSWORD)).outcome).toBe('200');
-    expect(await takeBacksOf(me)).toEqual([{ by: 'reset', removed: ['provider:github', 'totp'] }]);
+    expect((await server.login(other, NEW_PASSWORD)).outcome).toBe('401 two_factor_required');
+    expect(await takeBacksOf(me)).toEqual([{ by: 'reset', removed: ['provider:github'] }]);
   });
 });
 
@@ -88,13 +160,21 @@ test('a second factor outlasts a reset after an admin has moved the account', as
 
 describe('taking a claimed address back', () => {
   test.each([
-    ['reset', ['totp'], (email) => server.reset(email)],
-    ['code', ['password', 'totp'], async (email) => server.viaCode(email, await server.codeFor(email))],
-  ])('by %s is audited, and keeps the profile', async (by, removed, takeBack) => {
+    ['reset', ['provider:github'], (email) => server.reset(email)],
+    [
+      'code',
+      ['password', 'provider:github'],
+      async (email) => server.viaCode(email, await server.codeFor(email)),
+    ],
+  ])('by %s is audited, and keeps the profile and TOTP', async (by, removed, takeBack) => {
     const email = newAddress();
     const squatter = await server.signUp({ email, profile: { name: 'A squatter' } });
-    await enableTotp(server, squatter);
+    await server.link(squatter, undefined, PASSWORD, early);
+    await enableTotp(early, squatter);
     await takeBack(email);
+    expect((await server.viaCode(email, await server.codeFor(email))).outcome).toBe(
+      '401 two_factor_required',
+    );
     expect(await takeBacksOf(squatter)).toEqual([{ by, removed }]);
     expect((await server.users.findById(squatter.user.id)).profile).toEqual({ name: 'A squatter' });
   });
@@ -120,7 +200,7 @@ describe.each(['confirmed', 'unconfirmed'])(
 
     test('stays behind its passkey when the mailbox asks for a reset or a code', async () => {
       const me = await withRole();
-      const passkey = await addPasskey(server, me);
+      const passkey = await addPasskey(early, me);
       const viaCode = await server.viaCode(me.email, await server.codeFor(me.email));
       expect(await server.reset(me.email, { removeOtherSignIns: true })).toBe('204');
       const intruder = await server.signIn(me.email, NEW_PASSWORD);
@@ -133,7 +213,7 @@ describe.each(['confirmed', 'unconfirmed'])(
 
     test('stays behind its TOTP', async () => {
       const me = await withRole();
-      await enableTotp(server, me);
+      await enableTotp(early, me);
       expect((await server.viaCode(me.email, await server.codeFor(me.email))).outcome).toBe(
         '401 two_factor_required',
       );

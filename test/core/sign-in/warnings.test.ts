@@ -19,10 +19,6 @@ describe('the old address is told of a move', () => {
       async (id, email) => server.patch(`/admin/users/${id}`, { email }, await server.signUpAdmin()),
     ],
     ['the host', (id, email) => server.users.update(id, { email })],
-    [
-      'a lockdown',
-      async (id, email) => server.post(`/admin/users/${id}/lockdown`, { email }, await server.signUpAdmin()),
-    ],
   ])('by %s', async (_, move) => {
     const [me, email] = [await server.signUpConfirmed(), newAddress()];
     await move(me.user.id, email);

@@ -81,7 +81,15 @@ test.each([0, 1, 2, 3])(
     expect([principal, roles, claims, claims.teams, claims.teams[0]].map(Object.isFrozen)).not.toContain(
       false,
     );
-    expect(Reflect.ownKeys(principal)).toEqual(['id', 'username', 'roles', 'sessionId', 'issuer', 'claims']);
+    expect(Reflect.ownKeys(principal)).toEqual([
+      'id',
+      'username',
+      'emailVerified',
+      'roles',
+      'sessionId',
+      'issuer',
+      'claims',
+    ]);
     const onEnd = jest.fn();
     auth.watch(principal, onEnd);
     await server.post('/auth/logout', {}, { token });

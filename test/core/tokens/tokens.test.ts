@@ -127,6 +127,7 @@ describe('GET /auth/verify', () => {
     expect(first.body).toEqual({
       id,
       username,
+      emailVerified: false,
       roles: ['a,b', 'édit'],
       sessionId: all.sid,
       issuer: server.url,

@@ -6,7 +6,7 @@ import { inParallel } from '../../support/wait.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWithMailAndGitHub({ registration: 'closed' });
+  server = await startWithMailAndGitHub({ registration: 'closed', emailCodes: true });
   await server.users.create({ username: 'boss', password: PASSWORD, roles: ['admin'] });
 });
 
@@ -39,6 +39,26 @@ test('an expired link is refused, and the invitation can be sent again', async (
   expect((await accept(await server.linkTo(email))).outcome).toBe('204');
 });
 
+test('a second invitation cancels the first', async () => {
+  const email = newAddress();
+  const { id } = await server.users.create({ email, invite: true });
+  const first = await server.linkTo(email);
+  await server.users.update(id, { invite: true });
+  const second = await server.linkTo(email);
+  expect([(await accept(first)).outcome, (await accept(second)).outcome]).toEqual([
+    '400 link_invalid',
+    '204',
+  ]);
+});
+
+test.each([false, true])('joining by a code cancels it (emailVerified: %s)', async (emailVerified) => {
+  const email = newAddress();
+  await server.users.create({ email, emailVerified, invite: true });
+  const token = await server.linkTo(email);
+  expect((await server.viaCode(email, await server.codeFor(email))).outcome).toBe('200');
+  expect((await accept(token)).outcome).toBe('400 link_invalid');
+});
+
 test.each([
   ['corrects the address', () => ({ email: newAddress() })],
   ['disables the user', () => ({ disabled: true })],
@@ -65,7 +85,7 @@ test.each([
 
 test('it needs mail, and floods no mailbox', async () => {
   const email = newAddress();
-  const silent = await server.replica({ mailSender: undefined });
+  const silent = await server.replica({ mailSender: undefined, emailCodes: false });
   await expect(silent.users.create({ email, invite: true })).rejects.toThrow('needs mail');
   const routeless = await server.replica({ disabledRoutes: ['mail'] });
   await expect(routeless.users.create({ email, invite: true })).rejects.toThrow('switched off');

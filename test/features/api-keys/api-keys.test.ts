@@ -239,7 +239,7 @@ test('scopes hold for a key and its token alike, and let a session pass', async 
 
 test("a key's token manages nothing either, and a key cannot vouch for its owner at a confirmation", async () => {
   const email = newAddress();
-  const key = await createKey(server, await server.signUp({ email }));
+  const key = await createKey(await server.withoutMail(), await server.signUp({ email }));
   const token = await tokenFor(server, key);
   for (const [method, path] of [
     ['post', '/auth/logout'],

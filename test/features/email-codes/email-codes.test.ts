@@ -131,11 +131,14 @@ test('TOTP still applies, and neither its lack nor a wrong one spends the code',
   ]);
 });
 
-test("the first code takes an unconfirmed address back: the squatter's password, passkey, provider, TOTP, sessions and move go", async () => {
+test("the first code takes an unconfirmed address back: the squatter's password, passkey, provider, sessions and move go", async () => {
   const [email, elsewhere] = [newAddress(), newAddress()];
   const squatter = await server.signUp({ email });
-  const [passkey, github] = [await addPasskey(server, squatter), await server.link(squatter)];
-  await enableTotp(server, squatter);
+  const early = await server.withoutMail();
+  const [passkey, github] = [
+    await addPasskey(early, squatter),
+    await server.link(squatter, undefined, PASSWORD, early),
+  ];
   await server.patch('/users/me', { email: elsewhere, currentPassword: PASSWORD }, squatter);
   const code = await server.codeFor(email);
   expect([await outcomeOf(email, wrong(code)), await server.verify(squatter.token)]).toEqual([

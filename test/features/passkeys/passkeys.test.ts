@@ -267,7 +267,7 @@ test('cookies are set on request, and not for another site', async () => {
 
 test("a reset removes a squatter's passkey and keeps the owner's; disabling and a lockdown stop both", async () => {
   const email = newAddress();
-  const squatters = await addPasskey(server, await server.signUp({ email }));
+  const squatters = await addPasskey(await server.withoutMail(), await server.signUp({ email }));
   await server.reset(email);
   const me = await server.signIn(email, NEW_PASSWORD);
   const own = await addPasskey(server, me, { proof: { currentPassword: NEW_PASSWORD }, name: 'Phone' });

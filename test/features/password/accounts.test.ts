@@ -49,6 +49,7 @@ describe('registration', () => {
       jti: text,
       sid: text,
       preferred_username: 'Ada',
+      email_verified: false,
       roles: [],
       amr: ['pwd'],
       auth_time: claimsOf(grant.accessToken).iat,

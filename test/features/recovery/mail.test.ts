@@ -192,8 +192,8 @@ test('a change of address takes effect when the new one is confirmed, and the ol
 
 test("someone who registered another's address keeps no sign-in method once the owner resets", async () => {
   const [squatter, escape] = [await signUp({ isConfirmed: false }), newAddress()];
-  await enableTotp(server, squatter);
-  await server.post(
+  const withoutMail = await server.replica({ smtpUrl: undefined });
+  await withoutMail.post(
     '/users/me/identities/github',
     { accessToken: '666', currentPassword: PASSWORD },
     squatter,
