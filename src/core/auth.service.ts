@@ -141,7 +141,7 @@ export class AuthService {
 
   /** Ends one session of the user, or all of them, and kills their access tokens. */
   async logout(userId: string, sessionId?: string): Promise<void> {
-    await needed(this.sessions).signOut(userId, sessionId, HOST_ACTOR, 'sessions_ended');
+    await needed(this.sessions).signOut(asText(userId, 'userId'), sessionId, HOST_ACTOR, 'sessions_ended');
   }
 
   /** A copy of a principal has no status, and is judged by its members. */

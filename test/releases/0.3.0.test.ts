@@ -7,6 +7,7 @@ import { createDatabase } from '../support/database.ts';
 import { PASSWORD } from '../support/http.ts';
 import { importInto } from '../support/importing.ts';
 import { environmentOf, latchkey } from '../support/processes.ts';
+import { inSeconds, SECRET, sign } from '../support/tokens.ts';
 import { NEW_PASSWORD, pinnedRelease } from './release.ts';
 
 const { fixture, held, start, restore, testAccounts, testDatabase } = pinnedRelease('0.3.0');
@@ -27,7 +28,9 @@ function testCredentials() {
 
 describe('its database', () => {
   beforeAll(async () => {
-    server = await start(await restore());
+    server = await start(await restore(), {
+      trustedIssuers: [{ issuer: 'old', audience: null, secret: SECRET, sharedIds: true }],
+    });
   });
 
   test('exports the same rows', async () => {
@@ -54,6 +57,20 @@ describe('its database', () => {
     expect((await server.login('squatter', NEW_PASSWORD)).outcome).toBe('401 two_factor_required');
     const owner = await server.signIn('claimed@example.com', NEW_PASSWORD);
     expect((await server.get('/users/me/identities', owner)).body.items).toEqual([]);
+  });
+
+  test("another issuer's tokens are dead for those who were shut out before the upgrade", async () => {
+    const verify = async (sub, seconds) =>
+      server.verify(
+        await sign({ iss: 'old', sub, iat: inSeconds(server.clock, seconds), exp: 4102444800 }, SECRET),
+      );
+    for (const id of held.shutOutIds) expect(await verify(id, 0)).toBe('401 token_revoked');
+    const withNewPassword = await server.users.findByName('undecided');
+    expect([await verify(withNewPassword.id, -3600), await verify(withNewPassword.id, 0)]).toEqual([
+      '401 token_revoked',
+      '200',
+    ]);
+    expect(await verify(held.live.user.id, -3600)).toBe('200');
   });
 
   test('the invitation sets a password', async () => {

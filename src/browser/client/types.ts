@@ -150,6 +150,8 @@ export interface Proof {
 
 interface ProviderToken {
   idToken?: string;
+  /** Required if `idToken` has one. */
+  nonce?: string;
   accessToken?: string;
   /** Apple's, beside `idToken`. */
   authorizationCode?: string;
@@ -237,7 +239,7 @@ export interface AuthClient {
   /** For a token from the provider's own SDK. */
   loginWithProvider: (
     provider: string,
-    body: ProviderToken & SignInFields & { nonce?: string; name?: string },
+    body: ProviderToken & SignInFields & { name?: string },
   ) => Promise<User>;
   listIdentities: () => Promise<{
     items: { provider: string; email: string | null; createdAt: string }[];

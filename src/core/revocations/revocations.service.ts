@@ -10,14 +10,13 @@ import { RevocationEntity } from './revocation.entity.js';
 import {
   addRevocations,
   type LostRevocations,
-  NOTHING_SEEN,
-  readRevocations,
   type Revocation,
   SELECT_LOST,
-  type Snapshot,
+  UNSEEN_REVOCATIONS,
 } from './revocation.repository.js';
 import { RevocationSettings } from './revocation-settings.js';
 import { CLOCK_MARGIN, type RevocationSource, RevokedSessions } from './revoked-sessions.js';
+import { NOTHING_SEEN, readUnseen, type Snapshot } from './unseen.repository.js';
 
 const RESTORE_INTERVAL = 200;
 const RESTORE_BATCH = 5000;
@@ -110,17 +109,16 @@ export class RevocationsService implements RevocationSource {
     const stored = isComplete && this.sessions.size > 0 ? new RevokedSessions() : undefined;
     const shared: Revocation[] = [];
     const askedAt = Date.now();
-    const seen = await readRevocations(
-      pool,
-      since,
-      (server) => this.synchronizer.observe(server, askedAt) && !isComplete,
-      (revocation) => {
+    const seen = await readUnseen<Revocation>(pool, since, {
+      sql: UNSEEN_REVOCATIONS,
+      isNewServer: (server) => this.synchronizer.observe(server, askedAt) && !isComplete,
+      take: (revocation) => {
         const [id, minEpoch, expiresAt] = revocation;
         this.sessions.add(id, minEpoch, expiresAt);
         stored?.add(id, minEpoch, expiresAt);
         if (this.reader) shared.push(revocation);
       },
-    );
+    });
     if (!seen) return this.read(pool, NOTHING_SEEN);
 
     if (stored)

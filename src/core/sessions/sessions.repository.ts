@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/database.js';
 import { Sweeper } from '../../platform/database/sweeper.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
+import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { applyLostRevocations, ENDED } from '../revocations/revocation.repository.js';
 import { RevocationsService } from '../revocations/revocations.service.js';
 import { ImpersonationEntity } from './impersonation.entity.js';
@@ -27,6 +28,7 @@ const NEXT_EPOCH =
 export class SessionsRepository {
   constructor(
     private readonly revocations: RevocationsService,
+    private readonly cutoffs: CutoffsService,
     settings: SessionSettings,
     sweeper: Sweeper,
   ) {
@@ -59,7 +61,9 @@ export class SessionsRepository {
     await this.revocations.revoke(transaction, END_UNKNOWN, [sessionId]);
   }
 
+  /** Also kills the tokens that other issuers have given to the user. */
   async endAll(transaction: Transaction, userId: string, exceptId?: string | null): Promise<number> {
+    await this.cutoffs.raise(transaction, userId);
     await this.endImpersonationsOf(transaction, userId);
     return this.revoke(transaction, END, 'user_id = $1 AND id::text IS DISTINCT FROM $2', [userId, exceptId]);
   }

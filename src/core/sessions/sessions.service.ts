@@ -7,6 +7,7 @@ import { sha256 } from '../../platform/text/digest.js';
 import { UUID } from '../../platform/text/text.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
 import type { AuditType } from '../audit/audit-event.entity.js';
+import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { RefreshTokenCodec, SECRET_BYTES } from './refresh-token-codec.js';
 import { SessionEntity } from './session.entity.js';
 import { SessionSettings } from './session-settings.js';
@@ -34,6 +35,7 @@ export class SessionsService {
     private readonly database: Database,
     private readonly refreshTokens: RefreshTokenCodec,
     private readonly repository: SessionsRepository,
+    private readonly cutoffs: CutoffsService,
     private readonly audit: AuditService,
     private readonly settings: SessionSettings,
     private readonly clock: Clock,
@@ -142,6 +144,7 @@ export class SessionsService {
 
   /** Ends every user's sessions, and returns how many. Each batch commits by itself, so that no request waits long. */
   async signOutEveryone(actor: Actor): Promise<number> {
+    await this.database.transaction((transaction) => this.cutoffs.raiseForEveryone(transaction));
     let total = 0;
     let afterId: string | undefined;
     do {

@@ -55,9 +55,6 @@ export interface SignInMethod {
   /** Whether a reset gives it a new value, and so need not remove it. */
   readonly isReplacedByReset?: boolean;
 
-  /** Whether its setting is on. A method without a setting leaves this out. */
-  isEnabled?(): boolean;
-
   credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]>;
 
   /** Called by `CredentialsService` alone, with `user` locked. Writes the audit row too. */

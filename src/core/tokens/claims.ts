@@ -66,6 +66,15 @@ export function validityOf(payload: Claims, clockSkew: number): Validity {
   return { notBefore: (timeOf(payload.nbf, 'nbf') ?? -Infinity) - clockSkew, expiresAt: expiry + clockSkew };
 }
 
+/** The earliest time at which the token may have been issued. .NET apps often leave `iat` out, or write a date into it. */
+export function earliestIssueOf({ iat, nbf, exp }: Claims, clockSkew: number): number {
+  const seconds = [iat, nbf]
+    .filter((time) => time !== null)
+    .map(Number)
+    .find((time) => time <= Number(exp));
+  return (seconds ?? -Infinity) * SECOND - clockSkew;
+}
+
 export function checkValidity({ notBefore, expiresAt }: Validity, now: number): void {
   if (now >= expiresAt)
     throw new AuthError('token_expired', {

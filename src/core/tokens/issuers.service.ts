@@ -8,6 +8,7 @@ import { quote } from '../../platform/text/text.js';
 import { KeyRing } from '../keys/key-ring.js';
 import { RemoteKeySet } from '../keys/remote-key-set.js';
 import type { VerificationKey } from '../keys/verification-key.js';
+import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { FeedFollower } from '../revocations/feed-follower.js';
 import { RevocationsService } from '../revocations/revocations.service.js';
 import type { RevocationSource } from '../revocations/revoked-sessions.js';
@@ -16,19 +17,22 @@ import { type DecodedJwt, invalidToken } from './jwt.js';
 import type { Claims } from './principal.js';
 import { divideRoles } from './second-factor.js';
 import { isSignedBy } from './signature.js';
+import { checkKind } from './token-kind.js';
 import { TokenSettings } from './token-settings.js';
 import type { TrustedIssuer } from './trusted-issuers.js';
 
 /** A system whose tokens we accept, which may be this one, with the rules for those tokens. */
 export interface Issuer extends Pick<
   TrustedIssuer,
-  'issuer' | 'audiences' | 'algorithms' | 'idClaim' | 'usernameClaim' | 'audienceClaim'
+  'issuer' | 'audiences' | 'algorithms' | 'idClaim' | 'usernameClaim' | 'audienceClaim' | 'idTokens'
 > {
   isOwn: boolean;
   clockSkew: number;
   rolesIn(payload: Claims): string[];
   hasBareIds: boolean;
   revocations?: RevocationSource;
+  /** Set where another issuer's ids are those of our users. */
+  cutoffs?: CutoffsService;
   keysFor(jwt: DecodedJwt): VerificationKey[] | Promise<VerificationKey[]>;
 }
 
@@ -50,6 +54,7 @@ export class IssuersService {
     @Optional() keyRing?: KeyRing,
     @Optional() synchronizer?: Synchronizer,
     @Optional() private readonly revocations?: RevocationsService,
+    @Optional() private readonly cutoffs?: CutoffsService,
   ) {
     const own = keyRing && synchronizer ? [this.own(keyRing, synchronizer)] : [];
     // A service that issues no tokens treats its first trusted issuer as its own: that one's ids stay bare, and its
@@ -60,7 +65,7 @@ export class IssuersService {
     ];
   }
 
-  /** Finds the trusted issuer and the key that signed the token, and checks its audience. Throws if there is none. */
+  /** Finds the trusted issuer and the key that signed the token, and checks its audience and kind. Throws if there is none. */
   async verifySignatureAndAudience(jwt: DecodedJwt): Promise<IssuerKey> {
     const { payload } = jwt;
     let failure: unknown;
@@ -69,6 +74,7 @@ export class IssuersService {
       try {
         const key = await findSigningKey(jwt, issuer);
         checkAudience(payload, issuer.audiences, issuer.audienceClaim);
+        if (!issuer.isOwn) checkKind(jwt, issuer.idTokens === true);
         return { issuer, key, kid: jwt.kid ?? key.kid };
       } catch (error) {
         if (!hasCode(failure, 'unavailable')) failure = error;
@@ -109,7 +115,8 @@ export class IssuersService {
   }
 
   private foreign(trusted: TrustedIssuer, isHome: boolean): Issuer {
-    const { issuer, audiences, algorithms, rolesClaim, idClaim, usernameClaim, audienceClaim } = trusted;
+    const { issuer, audiences, algorithms, rolesClaim, idClaim, usernameClaim, audienceClaim, idTokens } =
+      trusted;
     return {
       issuer,
       audiences,
@@ -117,6 +124,7 @@ export class IssuersService {
       idClaim,
       usernameClaim,
       audienceClaim,
+      idTokens,
       isOwn: false,
       clockSkew: trusted.clockSkew ?? this.settings.clockSkew,
       rolesIn:
@@ -126,6 +134,7 @@ export class IssuersService {
       hasBareIds: trusted.sharedIds ?? isHome,
       keysFor: this.keySourceOf(trusted),
       revocations: this.followerOf(trusted),
+      cutoffs: trusted.sharedIds ? this.cutoffs?.follow() : undefined,
     };
   }
 

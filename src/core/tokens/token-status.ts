@@ -1,6 +1,7 @@
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { quote } from '../../platform/text/text.js';
 import type { VerificationKey } from '../keys/verification-key.js';
+import { CutoffsService } from '../revocations/cutoffs.service.js';
 import type { RevocationSource } from '../revocations/revoked-sessions.js';
 import type { Validity } from './claims.js';
 import type { Principal } from './principal.js';
@@ -22,6 +23,8 @@ export interface TokenStatus extends Validity {
   kid?: string;
   /** Absent for an issuer whose revocations we do not follow. */
   revocations?: RevocationSource;
+  /** Set for another issuer's token of one of our users, which dies when that user is shut out. */
+  shared?: { userId: string; issuedAt: number; cutoffs: CutoffsService };
 }
 
 // The status is kept beside the principal, so that the principal stays plain data for the host.
@@ -54,7 +57,12 @@ export function revokedSessionError({
   epoch,
   isApiKey,
   revocations,
+  shared,
 }: TokenStatus): AuthError | undefined {
+  if (shared?.cutoffs.kills(shared.userId, shared.issuedAt))
+    return new AuthError('token_revoked', {
+      reason: 'its user is shut out here, or was signed out everywhere since it was issued',
+    });
   if (sessionId === null || !revocations || epoch >= revocations.sessions.minEpochOf(sessionId))
     return undefined;
   return new AuthError('token_revoked', {

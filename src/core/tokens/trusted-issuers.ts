@@ -44,8 +44,10 @@ export interface TrustedIssuerOptions {
   usernameClaim?: string;
   /** What is compared with `audience`. Default: `aud`. */
   audienceClaim?: string;
-  /** Leaves `sub` bare as the principal's id, rather than `<issuer>#<sub>`. */
+  /** Leaves `sub` bare as the principal's id, rather than `<issuer>#<sub>`. Shutting that user out here then kills the token. */
   sharedIds?: boolean;
+  /** Accepts ID tokens too, for an issuer whose clients send those to an API. */
+  idTokens?: boolean;
 }
 
 export interface TrustedIssuer {
@@ -64,6 +66,7 @@ export interface TrustedIssuer {
   usernameClaim?: string;
   audienceClaim?: string;
   sharedIds?: boolean;
+  idTokens?: boolean;
 }
 
 function nullable<T>(parse: Parser<T>): Parser<T | null> {
@@ -101,6 +104,7 @@ export const trustedIssuers: Parser<TrustedIssuer[]> = objects(
     'usernameClaim',
     'audienceClaim',
     'sharedIds',
+    'idTokens',
   ],
   (member) => {
     const encoding = member('secretEncoding', optional(oneOf(['utf8', 'base64', 'hex'])));
@@ -139,6 +143,7 @@ export const trustedIssuers: Parser<TrustedIssuer[]> = objects(
       usernameClaim: member('usernameClaim', optional(text)),
       audienceClaim: member('audienceClaim', optional(text)),
       sharedIds: member('sharedIds', optional(toggle)),
+      idTokens: member('idTokens', optional(toggle)),
     };
   },
 );

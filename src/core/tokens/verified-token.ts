@@ -1,5 +1,13 @@
 import { deepFreeze } from '../../platform/runtime/deep-freeze.js';
-import { apiKeyOf, epochOf, impersonatorOf, subjectOf, usernameOf, validityOf } from './claims.js';
+import {
+  apiKeyOf,
+  earliestIssueOf,
+  epochOf,
+  impersonatorOf,
+  subjectOf,
+  usernameOf,
+  validityOf,
+} from './claims.js';
 import type { IssuerKey } from './issuers.service.js';
 import type { Claims, Principal } from './principal.js';
 import { attachStatus, type TokenStatus } from './token-status.js';
@@ -27,6 +35,11 @@ export function toVerifiedToken(payload: Claims, { issuer, key, kid }: IssuerKey
     key,
     kid,
     revocations: issuer.revocations,
+    shared: issuer.cutoffs && {
+      userId: subject,
+      issuedAt: earliestIssueOf(payload, issuer.clockSkew),
+      cutoffs: issuer.cutoffs,
+    },
     notBefore,
     expiresAt,
   };

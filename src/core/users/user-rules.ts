@@ -99,9 +99,9 @@ export function isNamedByAddress({ username, email }: Identity): boolean {
  */
 export function vouchedUntil(
   { externalLogin, credentialsCheckedAt }: Pick<UserEntity, 'externalLogin' | 'credentialsCheckedAt'>,
-  { credentialsMaxAge }: UserSettings,
+  { credentialsMaxAge = Infinity }: UserSettings,
 ): number | undefined {
-  if (credentialsMaxAge === undefined) return Infinity;
+  if (credentialsMaxAge === Infinity) return Infinity;
   if (credentialsCheckedAt) return credentialsCheckedAt.getTime() + credentialsMaxAge;
   return externalLogin === null ? undefined : -Infinity;
 }

@@ -6,6 +6,7 @@ import { referringTable } from '../../platform/database/database-errors.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
+import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { ADMIN_ROLE, idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
 import { assertNamesFree, mapConflict } from './name.repository.js';
@@ -46,6 +47,7 @@ export class UsersRepository {
   constructor(
     private readonly database: Database,
     private readonly sessions: SessionsRepository,
+    private readonly cutoffs: CutoffsService,
     private readonly audit: AuditService,
     private readonly hooks: UserHooks,
     private readonly settings: UserSettings,
@@ -173,6 +175,8 @@ export class UsersRepository {
 
     if (next.disabled || hasNewPassword)
       await this.sessions.endAll(transaction, user.id, next.disabled ? undefined : keptSessionId);
+    else if (user.disabled || next.lockedDown !== user.lockedDown)
+      await this.cutoffs.raise(transaction, user.id);
     // A token that does not yet say that the address is confirmed gives nothing too much, and so goes on.
     if (
       changed.some((name) => ['roles', 'claims', 'username'].includes(name)) ||
@@ -229,6 +233,7 @@ export class UsersRepository {
           })
         : error;
     }
+    await this.cutoffs.raise(transaction, user.id, { isDeleted: true });
     await this.audit.recordDeletion(transaction, user, actor);
   }
 

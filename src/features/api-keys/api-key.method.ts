@@ -43,10 +43,6 @@ export class ApiKeyMethod implements SignInMethod {
     users.onRemove((transaction, { id }) => repository.removeAll(transaction, id));
   }
 
-  isEnabled(): boolean {
-    return this.settings.apiKeys;
-  }
-
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
     return (await this.repository.of(database, user.id)).map(
       ({ id, name, createdAt, expiresAt, survivesReset }) => ({

@@ -29,10 +29,6 @@ export class PasskeyMethod implements SignInMethod {
     signInMethods.add(this);
   }
 
-  isEnabled(): boolean {
-    return this.settings.passkeys;
-  }
-
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
     return (await this.repository.of(database, user.id)).map((passkey) => ({
       id: passkeyIdOf(passkey),

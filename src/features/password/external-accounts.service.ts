@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Not } from 'typeorm';
 import { type Actor, AuditService } from '../../core/audit/audit.service.js';
 import { HooksService } from '../../core/hooks/hooks.service.js';
-import { SignInMethodRegistry } from '../../core/sign-in/sign-in-method.registry.js';
+import { CutoffsService } from '../../core/revocations/cutoffs.service.js';
 import { emailProblem, normalizeName } from '../../core/users/fields.js';
 import { UserEntity } from '../../core/users/user.entity.js';
 import { newUser, withValues } from '../../core/users/user-rules.js';
@@ -13,7 +13,6 @@ import { describe } from '../../platform/errors/describe.js';
 import { fetchJson, splitCredentials } from '../../platform/http/fetch-json.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
-import { logger } from '../../platform/runtime/logger.js';
 import { isRecord } from '../../platform/text/text.js';
 import type { CredentialsChecker, ExternalAccount } from './credentials-checker.js';
 import { PasswordSettings } from './password-settings.js';
@@ -49,7 +48,7 @@ export class ExternalAccountsService {
     private readonly audit: AuditService,
     private readonly hooks: HooksService,
     private readonly settings: PasswordSettings,
-    private readonly signInMethods: SignInMethodRegistry,
+    private readonly cutoffs: CutoffsService,
     private readonly clock: Clock,
     lifecycle: Lifecycle,
   ) {
@@ -59,15 +58,6 @@ export class ExternalAccountsService {
   private async start(): Promise<void> {
     const { credentials, credentialsUrl } = this.settings;
     this.checker = credentialsUrl ? checkerAt(credentialsUrl) : await this.hooks.resolve(credentials);
-    if (this.checker && this.settings.credentialsMaxAge === undefined) this.warnOfOtherSignIns();
-  }
-
-  private warnOfOtherSignIns(): void {
-    const others = this.signInMethods.all.filter((method) => method.isEnabled?.()).map(({ kind }) => kind);
-    if (others.length > 0)
-      logger.warn(
-        `Someone whom the credentials check now refuses can still get in by other means (${others.join(', ')}). Set CREDENTIALS_MAX_AGE to limit for how long`,
-      );
   }
 
   /** The account as the other system describes it, not yet stored, or null if it says no. */
@@ -112,6 +102,7 @@ export class ExternalAccountsService {
     await this.yieldTakenNames(transaction, next);
     if (stored) return this.users.save(transaction, stored, next, actor);
     await this.users.insert(transaction, next, { sharesNames: true });
+    await this.cutoffs.readmit(transaction, next.id);
     await this.audit.record(transaction, 'user_created', next.id, actor, { roles });
     return next;
   }

@@ -1,4 +1,5 @@
-import type { Revocation, Snapshot } from '../../core/revocations/revocation.repository.js';
+import type { Revocation } from '../../core/revocations/revocation.repository.js';
+import type { Snapshot } from '../../core/revocations/unseen.repository.js';
 
 /** A snapshot of the database's transactions. It means the same on every replica, and so serves as the cursor. */
 export interface Position {

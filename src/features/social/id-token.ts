@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { isHmac, type VerifyAlgorithm } from '../../core/keys/algorithms.js';
 import { secretKey } from '../../core/keys/key-material.js';
 import type { RemoteKeySet } from '../../core/keys/remote-key-set.js';
+import { CLOCK_MARGIN } from '../../core/revocations/revoked-sessions.js';
 import { checkAudience, checkValidity, maySign, subjectOf, validityOf } from '../../core/tokens/claims.js';
 import { type DecodedJwt, decodeJwt, invalidToken } from '../../core/tokens/jwt.js';
 import type { Claims } from '../../core/tokens/principal.js';
@@ -9,10 +10,12 @@ import { isSignedBy } from '../../core/tokens/signature.js';
 import { hasCode } from '../../platform/errors/auth-error.js';
 import { describe } from '../../platform/errors/describe.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
+import { sha256 } from '../../platform/text/digest.js';
 import { quote } from '../../platform/text/text.js';
-import { refusedByProvider } from './provider.js';
+import { refusedByProvider, type SingleUse } from './provider.js';
 
 const CLOCK_SKEW = MINUTE;
+const LATEST_EXPIRY = Date.UTC(9999, 0);
 
 /** Where a provider departs from the standard. */
 export interface Quirks {
@@ -72,6 +75,15 @@ export async function verifyIdToken(token: string, expectations: Expectations): 
       ? refusedByProvider(`the ID token: ${describe(error)}`)
       : error;
   }
+}
+
+/** The signature is left out of the digest, because anyone can turn an ECDSA signature into a second valid one. */
+export function singleUseOf(token: string, claims: Claims): SingleUse {
+  const { expiresAt } = validityOf(claims, CLOCK_SKEW);
+  return {
+    digest: sha256(token.slice(0, token.lastIndexOf('.'))),
+    expiresAt: new Date(Math.min(expiresAt + CLOCK_MARGIN, LATEST_EXPIRY)),
+  };
 }
 
 /** The token names its own algorithm, so the client secret counts as a key only where the settings say so. */

@@ -13,6 +13,7 @@ import { refusedByProvider } from './provider.js';
 import { ProviderMethod } from './provider.method.js';
 import { ProvidersService, type SocialAccount } from './providers.service.js';
 import type { LinkIdentityRequest } from './social.dto.js';
+import { TicketsRepository } from './tickets.repository.js';
 
 /** Links providers to a signed-in user's account, and unlinks them. */
 @Injectable()
@@ -22,6 +23,7 @@ export class IdentitiesService {
     private readonly identities: IdentitiesRepository,
     private readonly providers: ProvidersService,
     private readonly flows: CodeFlowService,
+    private readonly tickets: TicketsRepository,
     private readonly throttle: ThrottleService,
     private readonly method: ProviderMethod,
     private readonly changes: CredentialsService,
@@ -43,6 +45,7 @@ export class IdentitiesService {
     const link = (found: SocialAccount): Promise<void> => {
       if (found.provider !== name) throw refusedByProvider('the code is of another provider');
       return this.account.change(caller, verifiedUser, async (transaction, user) => {
+        await this.tickets.spend(transaction, found.singleUse);
         if (await this.identities.link(transaction, user, found, actor))
           await this.changes.added(transaction, user, { method: this.method, id: found.provider }, caller);
       });

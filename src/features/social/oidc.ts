@@ -9,7 +9,7 @@ import { type Clock, HOUR } from '../../platform/runtime/clock.js';
 import { logger } from '../../platform/runtime/logger.js';
 import { quote } from '../../platform/text/text.js';
 import { clientAuthentications } from './client-authentication.js';
-import { type Quirks, verifyIdToken } from './id-token.js';
+import { type Quirks, singleUseOf, verifyIdToken } from './id-token.js';
 import {
   type AccountChoice,
   type Flow,
@@ -90,9 +90,24 @@ export class OidcProvider implements Provider {
         'idToken',
         "is required: this provider's access tokens do not show whom they were issued to",
       );
+    const claims = await this.verifyNativeToken(idToken, nonce);
+    if (nonce === undefined && typeof claims.nonce === 'string' && claims.nonce !== '')
+      throw refusedByProvider('the ID token: it has a nonce, and the request has none');
+    return { ...this.toNativeProfile(claims), singleUse: singleUseOf(idToken, claims) };
+  }
+
+  /** For an ID token that came straight from the provider's token endpoint. */
+  async profileFromIdToken(idToken: string, nonce: string | undefined): Promise<ProviderProfile> {
+    return this.toNativeProfile(await this.verifyNativeToken(idToken, nonce));
+  }
+
+  private verifyNativeToken(idToken: string, nonce: string | undefined): Promise<Claims> {
     const { nativeClientIds = [] } = this.configuration;
-    const claims = await this.verifyIdToken(idToken, nonce, [this.clientId, ...nativeClientIds]);
-    // A sign-in is no younger than the token that tells of it.
+    return this.verifyIdToken(idToken, nonce, [this.clientId, ...nativeClientIds]);
+  }
+
+  /** A sign-in is no younger than the token that tells of it. */
+  private toNativeProfile(claims: Claims): ProviderProfile {
     return this.toProfile({ auth_time: claims.iat, ...claims });
   }
 

@@ -28,10 +28,6 @@ export class ProviderMethod implements SignInMethod {
     signInMethods.add(this);
   }
 
-  isEnabled(): boolean {
-    return this.settings.socialProviders.length > 0;
-  }
-
   async credentialsOf(database: Queryable, user: UserEntity): Promise<Credential[]> {
     return (await this.identities.of(user.id, database)).map(
       ({ provider, email, createdAt, survivesReset }) => ({

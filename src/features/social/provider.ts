@@ -38,6 +38,14 @@ export interface ProviderProfile {
   /** When the person last proved themselves there, in milliseconds, if the provider says. */
   authenticatedAt?: number;
   grant?: ProviderGrant;
+  singleUse?: SingleUse;
+}
+
+/** Names an ID token that a native app has sent, so that it works once. */
+export interface SingleUse {
+  digest: Buffer;
+  /** When the token would be refused anyway. */
+  expiresAt: Date;
 }
 
 /** A token that the provider wants revoked when the link goes. */

@@ -16,6 +16,7 @@ import {
   type ProviderAccount,
   type ProviderProfile,
   refusedByProvider,
+  type SingleUse,
 } from './provider.js';
 import { SOCIAL_PRESETS, SocialSettings } from './social-settings.js';
 
@@ -25,6 +26,7 @@ export interface SocialAccount extends ProviderAccount {
   name?: string;
   profile?: Profile;
   authenticatedAt?: number;
+  singleUse?: SingleUse;
 }
 
 /** The configured providers. Their code is loaded, and their metadata fetched, at first use. */
@@ -82,6 +84,7 @@ export class ProvidersService {
       profile: await this.profiles.fitting(profile.details),
       authenticatedAt: profile.authenticatedAt,
       grant: profile.grant,
+      singleUse: profile.singleUse,
       name: typeof profile.name === 'string' ? profile.name.slice(0, 100) : undefined,
     };
   }

@@ -2,10 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
 import { OriginsService } from '../../platform/http/origins.service.js';
-import { Lifecycle } from '../../platform/runtime/lifecycle.js';
-import { logger } from '../../platform/runtime/logger.js';
 import { tryParseUrl } from '../../platform/text/text.js';
-import { hasProviders, SocialSettings } from './social-settings.js';
+import { SocialSettings } from './social-settings.js';
 
 /** Where a flow may end. Whoever writes a start link chooses its challenge, so a code is only as safe as the URL that gets it. */
 @Injectable()
@@ -14,23 +12,15 @@ export class ReturnUrlsService {
     private readonly origins: OriginsService,
     private readonly routes: RouteTable,
     private readonly settings: SocialSettings,
-    lifecycle: Lifecycle,
-  ) {
-    lifecycle.onStart(() => {
-      if (hasProviders(settings) && !settings.returnUrls)
-        logger.warn(
-          'RETURN_URLS is not set, so a social sign-in can send its code to any URL at PUBLIC_URL or CORS_ORIGINS; list the ones that need it',
-        );
-    });
-  }
+  ) {}
 
   /** Returns the absolute URL, or throws `validation_failed`. */
   check(returnTo: string | undefined, endsInCode: boolean): string {
     const given = returnTo ?? this.routes.urlOf('');
     const atOwnOrigin = this.origins.safeReturnTo(given);
-    if (endsInCode && this.settings.returnUrls) {
+    if (endsInCode) {
       const url = atOwnOrigin ?? tryParseUrl(given)?.href ?? '';
-      if (this.settings.returnUrls.includes(url) || this.isPageLinking(url)) return url;
+      if (this.settings.returnUrls.includes(url) || this.isPage(url)) return url;
       throw invalidField('returnTo', 'must be exactly one of RETURN_URLS');
     }
     if (!atOwnOrigin) throw invalidField('returnTo', 'must lead to PUBLIC_URL or one of CORS_ORIGINS');
@@ -42,7 +32,7 @@ export class ReturnUrlsService {
    * `RETURN_URLS` allows it, and otherwise the built-in page.
    */
   forSecondFactor(returnTo: string): string {
-    if (this.settings.returnUrls?.includes(returnTo) !== false) return returnTo;
+    if (this.settings.returnUrls.includes(returnTo)) return returnTo;
     if (!this.routes.has('GET', ''))
       throw invalidField('returnTo', 'must be one of RETURN_URLS for an account with a second factor');
     const [page, target] = [new URL(this.routes.urlOf('')), new URL(returnTo)];
@@ -51,11 +41,12 @@ export class ReturnUrlsService {
     return page.href;
   }
 
-  private isPageLinking(text: string): boolean {
+  /** The built-in page, with no query that could lead on from there. */
+  private isPage(text: string): boolean {
     const url = tryParseUrl(text);
     if (!url || !this.routes.has('GET', '') || !isSamePlace(url, new URL(this.routes.urlOf(''))))
       return false;
-    return this.settings.socialProviders.some((name) => url.search === `?link=${name}`);
+    return url.search === '' || this.settings.socialProviders.some((name) => url.search === `?link=${name}`);
   }
 }
 

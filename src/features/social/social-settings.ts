@@ -34,7 +34,7 @@ export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post'] as con
 export type AuthMethod = (typeof AUTH_METHODS)[number];
 
 export interface SocialOptions extends AppleOptions {
-  /** The only URLs that get a one-time code. An app's own scheme is allowed. */
+  /** The URLs that get a one-time code, besides the built-in page. An app's own scheme is allowed. */
   returnUrls?: string[];
   oidcProviders?: OidcProviderOptions[];
   googleClientId?: string;
@@ -97,7 +97,7 @@ const returnUrl: is.Parser<string> = (value) => {
 
 const parsers = {
   ...APPLE_PARSERS,
-  returnUrls: is.optional(is.list(returnUrl)),
+  returnUrls: is.orElse(is.list(returnUrl), []),
   oidcProviders: is.orElse(oidcProviders, []),
   googleClientId: is.optionalText,
   googleClientSecret: is.optionalText,

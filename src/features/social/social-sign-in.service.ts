@@ -17,6 +17,7 @@ import { type NativeToken, refusedByProvider } from './provider.js';
 import { ProviderMethod } from './provider.method.js';
 import { ProviderGrantsRepository } from './provider-grants.repository.js';
 import { ProvidersService, type SocialAccount } from './providers.service.js';
+import { TicketsRepository } from './tickets.repository.js';
 
 /** Finds or registers the user behind a provider's account, and signs them in through `SignInService`. */
 @Injectable()
@@ -27,6 +28,7 @@ export class SocialSignInService {
     private readonly identities: IdentitiesRepository,
     private readonly providers: ProvidersService,
     private readonly grants: ProviderGrantsRepository,
+    private readonly tickets: TicketsRepository,
     private readonly registration: RegistrationService,
     private readonly signIn: SignInService,
     private readonly throttle: ThrottleService,
@@ -34,7 +36,9 @@ export class SocialSignInService {
   ) {}
 
   async open(account: SocialAccount, input: SignInInput, actor: Actor): Promise<Grant> {
-    const { provider, authenticatedAt } = account;
+    const { provider, authenticatedAt, singleUse } = account;
+    // Before anything is done with it: a spent token must not register a deleted account again.
+    await this.tickets.assertUnspent(singleUse);
     const user = await this.findOrRegister(account, actor);
     const firstFactor = {
       user,
@@ -42,6 +46,7 @@ export class SocialSignInService {
       openedBy: [keyOf(this.method, provider)],
       provider,
       authenticatedAt,
+      spend: (transaction: Transaction) => this.tickets.spend(transaction, singleUse),
     };
     return this.signIn.openSession(await this.signIn.authenticate(firstFactor, input, actor));
   }

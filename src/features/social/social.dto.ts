@@ -19,6 +19,14 @@ function IsProviderToken(): PropertyDecorator {
   );
 }
 
+function Nonce(): PropertyDecorator {
+  return applyDecorators(
+    ApiField({ description: 'Required if the ID token has one.' }),
+    IsOptional(),
+    IsPlainText(512),
+  );
+}
+
 const APPLE_CODE = {
   isLenient: true,
   description: "Apple's, beside idToken. Without it there is no token to revoke when the account is deleted.",
@@ -27,7 +35,7 @@ const APPLE_CODE = {
 export class StartQuery {
   @ApiField({
     description:
-      'Where the browser goes at the end: at PUBLIC_URL or one of CORS_ORIGINS, or one of RETURN_URLS.',
+      'Where the browser goes at the end: at PUBLIC_URL or one of CORS_ORIGINS. With a codeChallenge, it must be one of RETURN_URLS.',
   })
   @IsOptional()
   @IsPlainText(2048)
@@ -96,9 +104,7 @@ export class NativeTokenRequest extends SignInFields {
   @IsProviderToken()
   accessToken?: string;
 
-  @ApiField({ description: 'If given, the ID token must have it.' })
-  @IsOptional()
-  @IsPlainText(512)
+  @Nonce()
   nonce?: string;
 
   @ApiField(APPLE_CODE)
@@ -138,6 +144,9 @@ export class LinkIdentityRequest extends ProofRequest {
   @IsOptional()
   @IsProviderToken()
   accessToken?: string;
+
+  @Nonce()
+  nonce?: string;
 
   @ApiField(APPLE_CODE)
   @IsOptional()

@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../platform/database/database.js';
+import { Database, Transaction } from '../../platform/database/database.js';
 import { Sweeper } from '../../platform/database/sweeper.js';
 import { Vault } from '../../platform/database/vault.js';
+import { AuthError } from '../../platform/errors/auth-error.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { sha256 } from '../../platform/text/digest.js';
+import { refusedByProvider, type SingleUse } from './provider.js';
 import { TicketEntity } from './ticket.entity.js';
 
 /** RFC 7636's S256. */
@@ -22,6 +24,10 @@ interface Ticket<Content> {
   expiresAt: Date;
 }
 
+function spent(): AuthError {
+  return refusedByProvider('the ID token: it was already used');
+}
+
 @Injectable()
 export class TicketsRepository {
   constructor(
@@ -38,6 +44,21 @@ export class TicketsRepository {
     await this.database
       .repository(TicketEntity)
       .insert({ hash: sha256(JSON.stringify(key)), sealed, expiresAt });
+  }
+
+  async assertUnspent(token: SingleUse | undefined): Promise<void> {
+    if (token && (await this.database.repository(TicketEntity).existsBy({ hash: token.digest })))
+      throw spent();
+  }
+
+  /** Marks an ID token as used, by an empty ticket. Of parallel callers, all but one throw. */
+  async spend(transaction: Transaction, token: SingleUse | undefined): Promise<void> {
+    if (!token) return;
+    const added = await transaction.rows(
+      "INSERT INTO latchkey.social_tickets (hash, sealed, expires_at) VALUES ($1, '', $2) ON CONFLICT DO NOTHING RETURNING 1",
+      [token.digest, token.expiresAt],
+    );
+    if (added.length === 0) throw spent();
   }
 
   /** Deletes and returns the ticket. Of parallel callers, only one gets it. */

@@ -126,7 +126,7 @@ export class Importer {
     const [committed, imported] = [isAcceptable && !options.dryRun, tally.total - repaired];
     if (committed && tally.total > 0) {
       await repair?.store();
-      await staging.insert();
+      await staging.insert(context.now);
       await this.audit.record(transaction, 'users_imported', null, actor, {
         imported,
         refused: refused.length,

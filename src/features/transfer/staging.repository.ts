@@ -1,3 +1,4 @@
+import { raiseCutoffs } from '../../core/revocations/cutoff.repository.js';
 import type { Transfer } from '../../core/sign-in/transfer.js';
 import { ADMIN_ROLE } from '../../core/users/fields.js';
 import type { Transaction } from '../../platform/database/database.js';
@@ -171,11 +172,17 @@ export class Staging {
     return { ...counts, warnings };
   }
 
-  async insert(): Promise<void> {
+  async insert(now: Date): Promise<void> {
     await this.transaction.rows(
       `INSERT INTO latchkey.users (${STAGED_COLUMNS}) SELECT ${STAGED_COLUMNS} FROM staged WHERE NOT is_repair`,
     );
     for (const table of this.tables) if (table) await this.transaction.rows(table.insertion());
+    // The old system's tokens are dead for those who arrive disabled, and work again for those who were deleted here.
+    await raiseCutoffs(
+      this.transaction,
+      now,
+      'SELECT id, false FROM staged s LEFT JOIN latchkey.cutoffs ON user_id = s.id WHERE disabled OR is_barred',
+    );
   }
 
   private async refuse(clauses: string[]): Promise<RowFinding[]> {

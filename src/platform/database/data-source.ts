@@ -23,6 +23,7 @@ import { EmailSource1797552000012 } from './migrations/1797552000012-email-sourc
 import { CredentialsCheckedAt1797552000013 } from './migrations/1797552000013-credentials-checked-at.js';
 import { Remember1797552000014 } from './migrations/1797552000014-remember.js';
 import { Impersonations1797552000015 } from './migrations/1797552000015-impersonations.js';
+import { Cutoffs1797552000016 } from './migrations/1797552000016-cutoffs.js';
 import { SCHEMA, TABLES, XID8 } from './table.js';
 import type { Target } from './target.js';
 
@@ -43,6 +44,7 @@ const MIGRATIONS = [
   CredentialsCheckedAt1797552000013,
   Remember1797552000014,
   Impersonations1797552000015,
+  Cutoffs1797552000016,
 ];
 const MIN_POSTGRES = 140000;
 const MIGRATION_LOCK_TIMEOUT = 300;

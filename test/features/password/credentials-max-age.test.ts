@@ -1,11 +1,11 @@
 import { resolveSettings } from '../../../dist/settings.js';
 import { signInAs } from '../../../dist/testing.js';
-import { GITHUB, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
+import { newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { askForToken, createKey } from '../../support/api-keys.ts';
 import { addPasskey, PASSKEYS, viaPasskey } from '../../support/authenticator.ts';
 import { PASSWORD, standIn } from '../../support/http.ts';
 import { exportFrom, importInto } from '../../support/importing.ts';
-import { HOUR, logs, SECOND, startServer } from '../../support/server.ts';
+import { HOUR, SECOND, startServer } from '../../support/server.ts';
 
 const directory = new Map();
 let server, credentialsUrl;
@@ -109,15 +109,18 @@ test('someone who registered through a provider gets in only while registration 
 });
 
 test.each([
-  [PASSKEYS, 1],
-  [GITHUB, 1],
-  [{ apiKeys: true }, 1],
-  [{ apiKeys: true, credentialsMaxAge: '1d' }, 0],
-  [{}, 0],
-])('with %j, the start gives %i warnings', async (options, count) => {
-  logs.length = 0;
-  await startServer({ databaseUrl: server.options.databaseUrl, credentialsUrl, ...options });
-  expect(logs.filter(({ msg }) => msg?.includes('Set CREDENTIALS_MAX_AGE'))).toHaveLength(count);
+  [undefined, '401 refresh_invalid'],
+  ['never', '200'],
+])('with the setting at %s, a refresh after 24 hours gets %s', async (credentialsMaxAge, outcome) => {
+  const own = await server.replica({ credentialsMaxAge });
+  directory.set('leaver', { id: 'leaver' });
+  const { refreshToken } = await own.signIn('leaver');
+  directory.delete('leaver');
+  own.clock.advance(24 * HOUR - SECOND);
+  const { body } = await own.refresh(refreshToken);
+  expect(body.user.id).toBe('leaver');
+  own.clock.advance(SECOND);
+  expect((await own.refresh(body.refreshToken)).outcome).toBe(outcome);
 });
 
 test('the setting needs another system', () => {

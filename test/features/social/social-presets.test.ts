@@ -1,9 +1,11 @@
 // Each stand-in answers as its provider's documentation says. No request leaves the machine.
-import { createHash, createHmac } from 'node:crypto';
+import { createHash, createHmac, randomUUID } from 'node:crypto';
 import { jest } from '@jest/globals';
-import { standIn } from '../../support/http.ts';
+import { PASSWORD, standIn, tally } from '../../support/http.ts';
 import { logs, reasonFor, startServer } from '../../support/server.ts';
 import { claimsOf, inSeconds, keyPair, sign } from '../../support/tokens.ts';
+import { enableTotp } from '../../support/totp.ts';
+import { inParallel } from '../../support/wait.ts';
 
 const [TENANT, OTHER_TENANT, CONSUMERS] = [
   '11111111-1111-1111-1111-111111111111',
@@ -26,6 +28,7 @@ const idToken = (claims, kid = 'key') =>
   sign(
     {
       sub: person.id,
+      jti: randomUUID(),
       iat: inSeconds(server.clock, 0),
       exp: inSeconds(server.clock, 600),
       email: person.email,
@@ -273,6 +276,48 @@ test.each([
     idToken: await idToken({ iss: 'accounts.google.com', aud: 'google-id', nonce: 'n', ...claims }),
   });
   expect([answer.outcome, reasonFor(answer)]).toEqual(['401 social_failed', expect.stringMatching(reason)]);
+});
+
+describe("a native app's ID token", () => {
+  const fromGoogle = (claims = {}) => idToken({ iss: 'accounts.google.com', aud: 'google-id', ...claims });
+
+  test('needs its nonce, and works once on any replica', async () => {
+    const [body, replica] = [
+      { idToken: await fromGoogle({ nonce: 'n' }), nonce: 'n' },
+      await server.replica(),
+    ];
+    expect(reasonFor(await native('google', { idToken: body.idToken }))).toMatch(/nonce/);
+    const answers = await inParallel(6, (index) => native('google', body, index % 2 ? replica : server));
+    expect(tally(answers)).toEqual({ 200: 1, '401 social_failed': 5 });
+    await server.sweep();
+    expect(reasonFor(await native('google', body))).toMatch(/already used/);
+  });
+
+  test('does not register a deleted account again', async () => {
+    const body = { idToken: await fromGoogle() };
+    await server.users.remove((await native('google', body)).body.user.id);
+    expect((await native('google', body)).outcome).toBe('401 social_failed');
+    expect(await server.users.findByName(person.email)).toBeNull();
+  });
+
+  test('is spent by a link too, and not by a sign-in that still needs its two-factor code', async () => {
+    const me = await server.signUp();
+    const linking = { idToken: await fromGoogle({ nonce: 'n' }), nonce: 'n' };
+    const link = (body) =>
+      server.post('/users/me/identities/google', { ...body, currentPassword: PASSWORD }, me);
+    expect((await link({ idToken: linking.idToken })).outcome).toBe('401 social_failed');
+    expect((await link(linking)).outcome).toBe('204');
+    expect((await native('google', linking)).outcome).toBe('401 social_failed');
+
+    const { recoveryCodes } = await enableTotp(server, me);
+    const body = { idToken: await fromGoogle() };
+    expect((await native('google', body)).outcome).toBe('401 two_factor_required');
+    expect((await native('google', { ...body, twoFactorCode: recoveryCodes[0] })).outcome).toBe('200');
+    expect((await native('google', { ...body, twoFactorCode: recoveryCodes[1] })).outcome).toBe(
+      '401 social_failed',
+    );
+    expect((await link(body)).outcome).toBe('401 social_failed');
+  });
 });
 
 test('an ID token signed by someone else is refused', async () => {

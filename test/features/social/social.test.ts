@@ -19,7 +19,13 @@ beforeAll(async () => {
     { name: 'idp', issuer: provider.url, ...CLIENT },
     { name: 'down', issuer: `http://127.0.0.1:${await freePort()}`, ...CLIENT },
   ];
-  a = await startServer({ publicUrl: PUBLIC_URL, corsOrigins: [APP], oidcProviders, clock: testClock() });
+  a = await startServer({
+    publicUrl: PUBLIC_URL,
+    corsOrigins: [APP],
+    returnUrls: [`${APP}/done?tab=1`],
+    oidcProviders,
+    clock: testClock(),
+  });
   b = await a.replica();
 });
 beforeEach(() => {
@@ -323,6 +329,21 @@ describe('RETURN_URLS', () => {
       await start(server, { returnTo: `${APP}/other` }),
       await start(server, { returnTo: returnUrls[1] }),
     ]).toEqual([`${APP}/other`, '400 validation_failed']);
+  });
+
+  test('when it is not set, lets a code go to the built-in page alone', async () => {
+    const [bare, withPage] = [
+      await a.replica({ returnUrls: undefined }),
+      await a.replica({ returnUrls: undefined, page: true }),
+    ];
+    for (const returnTo of [`${APP}/done`, `${PUBLIC_URL}/other`, `${PUBLIC_URL}/?returnTo=${APP}/redirect`])
+      expect([returnTo, await start(withPage, { returnTo, codeChallenge })]).toEqual([
+        returnTo,
+        '400 validation_failed',
+      ]);
+    expect(await start(bare, { codeChallenge })).toBe('400 validation_failed');
+    expect(await start(withPage, { codeChallenge })).toMatch(`${PUBLIC_URL}/?code=`);
+    expect(await start(bare, { returnTo: `${APP}/done` })).toBe(`${APP}/done`);
   });
 
   test("keeps a cookie flow's code for the second factor from other URLs too, and the built-in page working", async () => {

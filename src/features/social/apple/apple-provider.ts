@@ -87,7 +87,7 @@ export class AppleProvider implements Provider {
     const { id_token: idToken, refresh_token: refreshToken } = members(
       await callApi(`${APPLE}/auth/token`, request),
     );
-    const profile = await this.idTokens.profileFromToken({ idToken: textFrom(idToken, 'ID token'), nonce });
+    const profile = await this.idTokens.profileFromIdToken(textFrom(idToken, 'ID token'), nonce);
     return { ...profile, grant: typeof refreshToken === 'string' ? { clientId, refreshToken } : undefined };
   }
 
