@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import type { PlatformOptions } from '../platform/config/options.js';
-import { type Section, tokenFor } from '../platform/config/sections.js';
+import { type Report, type Section, tokenFor } from '../platform/config/sections.js';
 import { ACCESS_SETTINGS, type AccessOptions, type AccessSettings } from './access/access-settings.js';
 import { AUDIT_SETTINGS, type AuditOptions, type AuditSettings } from './audit/audit-settings.js';
 import type { AuthEvents } from './auth-events.js';
@@ -12,7 +12,12 @@ import {
   type PasswordPolicyOptions,
 } from './passwords/password-policy-settings.js';
 import { REVOCATION_SETTINGS, type RevocationOptions } from './revocations/revocation-settings.js';
-import { ROUTING_SETTINGS, type RoutingOptions, type RoutingSettings } from './routing/routing-settings.js';
+import {
+  isSwitchedOff,
+  ROUTING_SETTINGS,
+  type RoutingOptions,
+  type RoutingSettings,
+} from './routing/routing-settings.js';
 import { SESSION_SETTINGS, type SessionOptions } from './sessions/session-settings.js';
 import { SIGN_IN_SETTINGS, type SignInOptions, type SignInSettings } from './sign-in/sign-in-settings.js';
 import {
@@ -65,6 +70,24 @@ export abstract class Settings extends tokenFor<
     RoutingSettings &
     SignInSettings
 >() {}
+
+/** Switching our route off looks like closing registration, which `means` would leave open. */
+export function demandRegistrationChoice(
+  settings: Settings,
+  given: { registration?: unknown },
+  report: Report,
+  means: string,
+): void {
+  if (
+    !given.registration &&
+    settings.registration === 'open' &&
+    isSwitchedOff(settings, 'register', 'POST /auth/register')
+  )
+    report(
+      'registration',
+      `must be set to open or closed: DISABLED_ROUTES switches POST /auth/register off, but ${means} still registers people`,
+    );
+}
 
 export const CORE_SETTINGS: Section[] = [
   HOOK_SETTINGS,

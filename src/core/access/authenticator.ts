@@ -48,17 +48,19 @@ export class Authenticator {
   async authenticate(request: AuthRequest, sources: TokenSources = {}): Promise<VerifiedToken | undefined> {
     const { events } = this.hooks;
     const fromHook =
-      sources.token === undefined &&
-      events.onMessageReceived &&
-      (await events.onMessageReceived({ request }));
-    const tokens =
-      typeof fromHook === 'string' && fromHook !== '' ? [fromHook] : this.findTokens(request, sources);
+      sources.token === undefined && events.onMessageReceived && (await this.tokenFromHook(request));
+    const tokens = fromHook ? [fromHook] : this.findTokens(request, sources);
     const verified = await this.verifyAny(tokens, sources);
     if (!verified || !events.onTokenValidated) return verified;
 
     const additions = await events.onTokenValidated({ principal: verified.principal, request });
     if (additions === false) throw invalidToken('onTokenValidated refused it');
     return additions ? this.withAdditions(verified, additions) : verified;
+  }
+
+  async tokenFromHook(request: AuthRequest): Promise<string | undefined> {
+    const token = await this.hooks.events.onMessageReceived?.({ request });
+    return typeof token === 'string' ? token : undefined;
   }
 
   /** Only cookies give more than one token: a browser may hold two of one name. */

@@ -5,7 +5,7 @@ import { type Section, tokenFor, type ValuesOf } from '../../platform/config/sec
 export interface PasswordPolicyOptions {
   bcryptCost?: number;
   passwordMinLength?: number;
-  /** What a new password is checked against. Default: `['common']`. */
+  /** What a new password is checked against. Default: `['common', 'personal']`. */
   passwordChecks?: ('common' | 'personal' | 'breached')[] | ['none'] | 'none';
   /** A k-anonymity range service for the `breached` check. Default: Pwned Passwords. */
   breachedPasswordsUrl?: string;
@@ -32,7 +32,7 @@ const hashThreads = Math.max(1, Math.min(availableParallelism() - 1, 3));
 const parsers = {
   bcryptCost: is.orElse(is.integer(4, 16), 12),
   passwordMinLength: is.orElse(is.integer(1, 256), 8),
-  passwordChecks: is.orElse(passwordChecks, ['common']),
+  passwordChecks: is.orElse(passwordChecks, ['common', 'personal']),
   breachedPasswordsUrl: is.optional(rangeUrl),
   hashConcurrency: is.orElse(is.integer(1, 64), hashThreads),
   hashQueueLength: is.orElse(is.integer(0, 10_000), 64),

@@ -1,6 +1,7 @@
 import * as is from '../../platform/config/parsers.js';
 import type { PlatformSettings } from '../../platform/config/platform-settings.js';
 import { type Section, tokenFor, type ValuesOf } from '../../platform/config/sections.js';
+import { shapeOf } from './paths.js';
 
 export interface RoutingOptions {
   routePrefix?: string;
@@ -40,3 +41,12 @@ const parsers = {
 export abstract class RoutingSettings extends tokenFor<PlatformSettings & ValuesOf<typeof parsers>>() {}
 
 export const ROUTING_SETTINGS: Section<RoutingSettings> = { token: RoutingSettings, parsers };
+
+/** Whether `DISABLED_ROUTES` names the route or its group. */
+export function isSwitchedOff(
+  { disabledRoutes }: RoutingSettings,
+  group: RouteGroup,
+  route: string,
+): boolean {
+  return disabledRoutes.some((name) => name === group || shapeOf(name) === shapeOf(route));
+}

@@ -28,8 +28,13 @@ export class AttemptsService {
     const fields = withoutPasswords(
       omitFields({ ...others, ...Object.fromEntries(validated) }, CODES),
     ) as Fields;
-    if ((await events.onAttempt({ action, fields, request })) === false)
-      throw new AuthError('forbidden', { message: 'This attempt was refused.', reason: 'onAttempt refused' });
+    // Only `true` counts, so `fields.captcha && check()` admits no request that lacks the field.
+    const verdict: unknown = await events.onAttempt({ action, fields, request });
+    if (verdict !== true)
+      throw new AuthError('forbidden', {
+        message: 'This attempt was refused.',
+        reason: 'onAttempt did not return true',
+      });
   }
 }
 

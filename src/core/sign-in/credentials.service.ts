@@ -11,11 +11,13 @@ import { divideRoles, MFA } from '../tokens/second-factor.js';
 import type { UserEntity } from '../users/user.entity.js';
 import { ownsAddress } from '../users/user-rules.js';
 import { UsersRepository } from '../users/users.repository.js';
+import { LastAdminService } from './last-admin.service.js';
 import { SecurityNoticesService } from './security-notices.service.js';
-import type { Removal, SignInMethod } from './sign-in-method.js';
+import type { Removal } from './sign-in-method.js';
 import {
   isSufficientAlone,
   keyOf,
+  opensSessions,
   SignInMethodRegistry,
   type UserCredential,
 } from './sign-in-method.registry.js';
@@ -32,6 +34,7 @@ export class CredentialsService {
     private readonly users: UsersRepository,
     private readonly sessions: SessionsRepository,
     private readonly notices: SecurityNoticesService,
+    private readonly lastAdmin: LastAdminService,
     private readonly links: LinksRepository,
     private readonly audit: AuditService,
     private readonly settings: SignInSettings,
@@ -117,8 +120,10 @@ export class CredentialsService {
       (credential) => credential.key === key,
     );
     if (leaving?.whyItStays) throw new AuthError('forbidden', { message: leaving.whyItStays });
-    if (leaving) await this.remove(transaction, user, leaving, { actor });
-    return leaving !== undefined;
+    if (!leaving) return false;
+    await this.lastAdmin.assertOneRemains(transaction, user, user, key);
+    await this.remove(transaction, user, leaving, { actor });
+    return true;
   }
 
   /** Returns the keys of what it has removed. */
@@ -240,8 +245,4 @@ export class CredentialsService {
     const session = id === null ? null : await sessions.findOneBy({ id });
     if (session) await sessions.update({ id: session.id }, change(session));
   }
-}
-
-function opensSessions(method: SignInMethod): boolean {
-  return isSufficientAlone(method) && !method.forPrograms;
 }

@@ -1,7 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { CookiesService } from '../../platform/http/cookies.service.js';
 import type { HttpResponse } from '../../platform/http/platform.js';
+import type { HttpCall } from '../routing/actor.js';
 import type { Grant } from './grants.service.js';
+import { RefreshService } from './refresh.service.js';
 import { SignInSettings } from './sign-in-settings.js';
 
 /** With cookies, the body has no tokens. */
@@ -17,8 +19,19 @@ interface Delivery {
 export class GrantDeliveryService {
   constructor(
     private readonly cookies: CookiesService,
+    private readonly refreshService: RefreshService,
     private readonly settings: SignInSettings,
   ) {}
+
+  /** The session whose cookies a sign-in replaces ends, because no logout in this browser could reach it any more. */
+  async deliverSignIn(
+    { request, response, actor }: HttpCall,
+    grant: Grant,
+    delivery: Delivery,
+  ): Promise<DeliveredGrant> {
+    if (delivery.useCookies) await this.refreshService.logOut(this.cookies.read(request, 'refresh'), actor);
+    return this.deliver(response, grant, delivery);
+  }
 
   deliver(response: HttpResponse, grant: Grant, { useCookies, remember }: Delivery): DeliveredGrant {
     const { tokenHeader } = this.settings;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/database.js';
 import { AuthError, hasCode } from '../../platform/errors/auth-error.js';
-import { type Actor, AuditService } from '../audit/audit.service.js';
+import { type Actor, AuditService, CLI_ACTOR } from '../audit/audit.service.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { ThrottleService } from '../throttle/throttle.service.js';
 import { assertNamesFree } from '../users/name.repository.js';
@@ -11,6 +11,7 @@ import { throttleKey, UserAdminService } from '../users/user-admin.service.js';
 import { isNamedByAddress } from '../users/user-rules.js';
 import { UsersRepository } from '../users/users.repository.js';
 import { CredentialsService } from './credentials.service.js';
+import { LastAdminService } from './last-admin.service.js';
 import { SecurityNoticesService } from './security-notices.service.js';
 
 /** Removes all of a user's credentials, sessions and pending links, and refuses sign-ins until there is a new password. */
@@ -20,6 +21,7 @@ export class LockdownService {
     private readonly admin: UserAdminService,
     private readonly users: UsersRepository,
     private readonly changes: CredentialsService,
+    private readonly lastAdmin: LastAdminService,
     private readonly sessions: SessionsRepository,
     private readonly throttle: ThrottleService,
     private readonly notices: SecurityNoticesService,
@@ -29,6 +31,9 @@ export class LockdownService {
   /** `email` puts back an address that an intruder has changed, and null clears it. If it is taken, the lockdown still holds, and no address gets a reset. */
   async apply(userId: string, email: string | null | undefined, actor: Actor): Promise<UserEntity> {
     const { user, isTaken } = await this.admin.withUser(userId, async (transaction, before) => {
+      // The command line can lock the only admin down, because it can also give them a new password.
+      if (actor !== CLI_ACTOR)
+        await this.lastAdmin.assertOneRemains(transaction, before, { ...before, lockedDown: true });
       const [next, isTaken] = await this.withAddress(transaction, before, email);
       const user = await this.users.save(transaction, before, { ...next, lockedDown: true }, actor);
       await this.clear(transaction, user, actor);

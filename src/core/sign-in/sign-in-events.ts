@@ -1,5 +1,5 @@
 import type { AuthRequest } from '../../platform/http/platform.js';
-import type { Outcome } from '../hooks/hook-types.js';
+import type { Eventually, Outcome } from '../hooks/hook-types.js';
 import type { Additions, Claims, Principal } from '../tokens/principal.js';
 import type { User, WithProfile } from '../users/user.js';
 
@@ -15,12 +15,12 @@ export type AttemptAction =
   | 'emailCode';
 
 export interface SignInEvents {
-  /** Runs before any work on the attempt, for a captcha. Return `false` or throw to refuse it. `fields` has no password or code. */
+  /** Runs before any work on the attempt, for a captcha. Return `true` to admit it; anything else refuses. `fields` has no password or code. */
   onAttempt?(event: {
     action: AttemptAction;
     fields: Record<string, unknown>;
     request: AuthRequest;
-  }): Outcome<boolean>;
+  }): Eventually<boolean>;
   /** A registration is about to commit. Return roles and claims to store, or `false` to refuse. */
   onRegister?(event: {
     user: WithProfile<User>;

@@ -23,6 +23,10 @@ export function isSufficientAlone({ factor }: SignInMethod): boolean {
   return factor !== 'second';
 }
 
+export function opensSessions(method: SignInMethod): boolean {
+  return isSufficientAlone(method) && !method.forPrograms;
+}
+
 /** Knows all sign-in methods, and answers the questions that concern them all. */
 @Injectable()
 export class SignInMethodRegistry {

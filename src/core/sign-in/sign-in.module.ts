@@ -13,6 +13,7 @@ import { CredentialsService } from './credentials.service.js';
 import { GrantDeliveryService } from './grant-delivery.service.js';
 import { GrantsService } from './grants.service.js';
 import { ImpersonationService } from './impersonation.service.js';
+import { LastAdminService } from './last-admin.service.js';
 import { LockdownService } from './lockdown.service.js';
 import { OwnAccountService } from './own-account.service.js';
 import { RefreshRepository } from './refresh.repository.js';
@@ -49,7 +50,7 @@ const exported = [
     ThrottleModule,
     UsersModule,
   ],
-  providers: [...exported, RefreshRepository],
+  providers: [...exported, LastAdminService, RefreshRepository],
   exports: exported,
 })
 export class SignInModule {}

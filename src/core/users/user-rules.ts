@@ -14,6 +14,7 @@ import {
   rolesProblem,
   spellingsOf,
 } from './fields.js';
+import { lookalikeProblem } from './lookalikes.js';
 import type { UserEntity } from './user.entity.js';
 import type { OwnUser, User, WithProfile } from './user.js';
 import type { UserSettings } from './user-settings.js';
@@ -191,6 +192,15 @@ export function withValues(user: UserEntity, values: UserValues, settings: UserS
     throw invalidField(growing, 'would make the access token too large for a 4 KB cookie');
   }
   return next;
+}
+
+/** Refuses the names that a change brings in, if they could pass for others. */
+export function assertNoLookalikes(user: UserEntity, before?: UserEntity): void {
+  for (const field of ['email', 'username'] as const) {
+    const name = user[field];
+    if (name !== null && name !== before?.username && name !== before?.email)
+      check(field, lookalikeProblem(name));
+  }
 }
 
 function check(field: string, problem: string | undefined): void {

@@ -1,8 +1,8 @@
-import type { Database } from '../../platform/database/database.js';
+import type { Database, Queryable } from '../../platform/database/database.js';
 import { invalidField } from '../../platform/errors/auth-error.js';
 import { plainTextProblem } from '../../platform/http/validators.js';
 import { tryParseJson } from '../../platform/text/text.js';
-import { addressKey, nameKey } from './fields.js';
+import { addressKey, ADMIN_ROLE, nameKey } from './fields.js';
 
 export interface Page<T> {
   items: T[];
@@ -100,4 +100,13 @@ function readCursor(cursor: string): Position {
   )
     return [branch, key];
   throw invalidField('cursor', 'must be the nextCursor of an earlier page');
+}
+
+/** The ids of the other enabled admins, those with a password first. */
+export async function otherAdminIds(database: Queryable, userId: string): Promise<string[]> {
+  const rows = await database.rows<{ id: string }>(
+    `SELECT id FROM latchkey.users WHERE '${ADMIN_ROLE}' = ANY (roles) AND NOT disabled AND id <> $1 ORDER BY password_hash IS NULL`,
+    [userId],
+  );
+  return rows.map(({ id }) => id);
 }

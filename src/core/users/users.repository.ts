@@ -8,11 +8,18 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
 import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
-import { ADMIN_ROLE, idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
+import { idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
 import { assertNamesFree, mapConflict } from './name.repository.js';
 import { UserEntity } from './user.entity.js';
 import { type Origin, UserHooks } from './user-hooks.js';
-import { isNamedByAddress, newUser, pairNames, type UserValues, withValues } from './user-rules.js';
+import {
+  assertNoLookalikes,
+  isNamedByAddress,
+  newUser,
+  pairNames,
+  type UserValues,
+  withValues,
+} from './user-rules.js';
 import { UserSettings } from './user-settings.js';
 
 const AUDITED = ['username', 'email', 'emailVerified', 'roles', 'claims', 'disabled', 'profile'] as const;
@@ -35,6 +42,9 @@ type ChangeListener = (
   actor: Actor,
 ) => Promise<void>;
 
+/** May refuse a change before it is written. `after` is null for a deletion. */
+type ChangeCheck = (transaction: Transaction, before: UserEntity, after: UserEntity | null) => Promise<void>;
+
 type RemovalListener = (transaction: Transaction, user: UserEntity) => Promise<void>;
 
 /** Reads and writes users. A change also does what must follow from it: revocation and the audit row. */
@@ -42,6 +52,7 @@ type RemovalListener = (transaction: Transaction, user: UserEntity) => Promise<v
 export class UsersRepository {
   private readonly listeners: ChangeListener[] = [];
   private readonly removalListeners: RemovalListener[] = [];
+  private readonly checks: ChangeCheck[] = [];
   private readonly unannounced = new WeakSet<UserEntity>();
 
   constructor(
@@ -53,6 +64,11 @@ export class UsersRepository {
     private readonly settings: UserSettings,
     private readonly clock: Clock,
   ) {}
+
+  /** Runs for `update` and `remove`, and not for `save`. */
+  beforeChange(check: ChangeCheck): void {
+    this.checks.push(check);
+  }
 
   onChange(listener: ChangeListener): void {
     this.listeners.push(listener);
@@ -103,7 +119,9 @@ export class UsersRepository {
   }
 
   build(values: UserValues): UserEntity {
-    return newUser({ ...values, ...pairNames(values), createdAt: this.clock.date() }, this.settings);
+    const user = newUser({ ...values, ...pairNames(values), createdAt: this.clock.date() }, this.settings);
+    assertNoLookalikes(user);
+    return user;
   }
 
   async insert(
@@ -137,6 +155,7 @@ export class UsersRepository {
     // A lockdown that failed on a taken address has left the old one without its key, which naming it again restores.
     const lostItsKey = user.lockedDown && user.emailKey === null && changes.email !== undefined;
     const next = withValues(lostItsKey ? { ...user, email: null } : user, changes, this.settings);
+    assertNoLookalikes(next, user);
     const isNewAddress = next.emailKey !== user.emailKey;
     if (isNewAddress) next.emailVerified = next.email !== null && values.emailVerified === true;
     next.emailSource = isNewAddress ? (values.emailSource ?? 'assigned') : user.emailSource;
@@ -152,7 +171,7 @@ export class UsersRepository {
     keptSessionId?: string | null,
   ): Promise<UserEntity> {
     const next = this.preview(user, values);
-    if (isActiveAdmin(user) && !isActiveAdmin(next)) await this.assertAnotherAdmin(transaction, user);
+    for (const check of this.checks) await check(transaction, user, next);
     if (next.usernameKey !== user.usernameKey || next.emailKey !== user.emailKey)
       await assertNamesFree(transaction, next, user);
     return this.save(transaction, user, next, actor, keptSessionId);
@@ -218,7 +237,7 @@ export class UsersRepository {
   }
 
   async remove(transaction: Transaction, user: UserEntity, actor: Actor): Promise<void> {
-    if (isActiveAdmin(user)) await this.assertAnotherAdmin(transaction, user);
+    for (const check of this.checks) await check(transaction, user, null);
     await this.hooks.deleting(transaction, user);
     await this.sessions.endAll(transaction, user.id);
     for (const listener of this.removalListeners) await listener(transaction, user);
@@ -236,18 +255,4 @@ export class UsersRepository {
     await this.cutoffs.raise(transaction, user.id, { isDeleted: true });
     await this.audit.recordDeletion(transaction, user, actor);
   }
-
-  private async assertAnotherAdmin(transaction: Transaction, user: UserEntity): Promise<void> {
-    // Without the lock, two admins could remove each other at once.
-    await transaction.lock('admins');
-    const others = await transaction.rows(
-      `SELECT 1 FROM latchkey.users WHERE '${ADMIN_ROLE}' = ANY (roles) AND NOT disabled AND id <> $1 LIMIT 1`,
-      [user.id],
-    );
-    if (others.length === 0) throw new AuthError('last_admin');
-  }
-}
-
-function isActiveAdmin(user: UserEntity): boolean {
-  return !user.disabled && user.roles.includes(ADMIN_ROLE);
 }

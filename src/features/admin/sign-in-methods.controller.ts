@@ -62,7 +62,7 @@ export class SignInMethodsController {
   @Documented({
     summary: 'Remove one sign-in method, and end the sessions that it opened',
     description: 'The name is the id from the list.',
-    errors: [...REAUTHENTICATION_ERRORS, 'not_found'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'last_admin'],
   })
   async removeWayIn(
     @Param('id') id: string,
@@ -81,7 +81,7 @@ export class SignInMethodsController {
   @Documented({
     summary: 'Remove every sign-in method, session and pending link',
     description: 'Nobody can sign in until a reset by mail or a new password.',
-    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'email_taken'],
+    errors: [...REAUTHENTICATION_ERRORS, 'not_found', 'last_admin', 'email_taken'],
   })
   async lockDownUser(
     @Param('id') id: string,

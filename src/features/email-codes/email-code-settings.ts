@@ -1,4 +1,5 @@
-import type { Settings } from '../../core/settings.js';
+import { isSwitchedOff } from '../../core/routing/routing-settings.js';
+import { demandRegistrationChoice, type Settings } from '../../core/settings.js';
 import type { Toggle } from '../../platform/config/options.js';
 import * as is from '../../platform/config/parsers.js';
 import { type Section, tokenFor, type ValuesOf } from '../../platform/config/sections.js';
@@ -15,7 +16,10 @@ export abstract class EmailCodeSettings extends tokenFor<Settings & ValuesOf<typ
 export const EMAIL_CODE_SETTINGS: Section<EmailCodeSettings> = {
   token: EmailCodeSettings,
   parsers,
-  check({ emailCodes, mailIsOn, storesPasswords }, report) {
+  check(settings, report, given) {
+    const { emailCodes, mailIsOn, storesPasswords } = settings;
+    if (emailCodes && !isSwitchedOff(settings, 'mail', 'POST /auth/email/login'))
+      demandRegistrationChoice(settings, given, report, 'a mailed code');
     if (emailCodes && !mailIsOn)
       report(
         'emailCodes',

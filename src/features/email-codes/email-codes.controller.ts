@@ -85,11 +85,12 @@ export class EmailCodesController {
     @Body() body: EmailLoginRequest,
     @Body() fields: Fields,
     @Query() { useCookies }: CookieQuery,
-    @CurrentCall() { request, response, actor }: HttpCall,
+    @CurrentCall() call: HttpCall,
   ): Promise<DeliveredGrant> {
+    const { request, actor } = call;
     if (useCookies) this.origins.assertMayUseCookies(request);
     await this.attempts.check('emailLogin', body, request);
     const grant = await this.signIn.open(body, fields, actor);
-    return this.delivery.deliver(response, grant, { useCookies, remember: body.remember });
+    return this.delivery.deliverSignIn(call, grant, { useCookies, remember: body.remember });
   }
 }

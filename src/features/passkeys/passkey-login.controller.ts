@@ -66,12 +66,13 @@ export class PasskeyLoginController {
   async loginWithPasskey(
     @Body() body: PasskeyLoginRequest,
     @Query() { useCookies }: CookieQuery,
-    @CurrentCall() { request, response, actor }: HttpCall,
+    @CurrentCall() call: HttpCall,
   ): Promise<DeliveredGrant> {
+    const { request, actor } = call;
     if (useCookies) this.origins.assertMayUseCookies(request);
     await this.attempts.check('passkeyLogin', body, request);
     const { credential, remember } = body;
     const grant = await this.signIn.open(credential, { remember }, actor);
-    return this.delivery.deliver(response, grant, { useCookies, remember });
+    return this.delivery.deliverSignIn(call, grant, { useCookies, remember });
   }
 }

@@ -1,5 +1,6 @@
-import { HttpCode, Post, Query, Res, UseGuards } from '@nestjs/common';
+import { HttpCode, Post, Query, UseGuards } from '@nestjs/common';
 import { CurrentUser, Public } from '../../core/access/decorators.js';
+import { CurrentCall, type HttpCall } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { Documented } from '../../core/routing/route-decorators.js';
 import { GRANT } from '../../core/routing/schemas.js';
@@ -8,7 +9,6 @@ import { consumeAuthentication } from '../../core/sign-in/request-user.js';
 import { CookieQuery } from '../../core/sign-in/sign-in.dto.js';
 import { SIGN_IN_ERRORS, SignInService } from '../../core/sign-in/sign-in.service.js';
 import type { User } from '../../core/users/user.js';
-import type { HttpResponse } from '../../platform/http/platform.js';
 import { LocalAuthGuard } from './local-auth.guard.js';
 import { LoginRequest } from './password.dto.js';
 
@@ -32,12 +32,12 @@ export class LoginController {
   async login(
     @Query() { useCookies }: CookieQuery,
     @CurrentUser() user: User,
-    @Res({ passthrough: true }) response: HttpResponse,
+    @CurrentCall() call: HttpCall,
   ): Promise<DeliveredGrant> {
     // LocalAuthGuard has checked the password and any second factor, and has set the user.
     const authentication = consumeAuthentication(user);
     if (!authentication) throw new Error('LocalAuthGuard did not run');
     const grant = await this.signIn.openSession(authentication);
-    return this.delivery.deliver(response, grant, { useCookies, remember: authentication.remember });
+    return this.delivery.deliverSignIn(call, grant, { useCookies, remember: authentication.remember });
   }
 }

@@ -61,7 +61,8 @@ export class PasswordMethod implements SignInMethod {
   }
 
   async remove(transaction: Transaction, user: UserEntity, { actor }: Removal): Promise<void> {
-    await this.users.update(transaction, user, { passwordHash: null }, actor);
+    // Not by `update`, whose check for the last admin would stop a reset halfway.
+    await this.users.save(transaction, user, { ...user, passwordHash: null }, actor);
   }
 
   async transfer(): Promise<Transfer> {

@@ -1,5 +1,4 @@
 import { Body, HttpCode, Post, Query } from '@nestjs/common';
-import { bearerToken } from '../../core/access/authenticator.js';
 import { Public } from '../../core/access/decorators.js';
 import { CurrentCall, type HttpCall } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
@@ -10,7 +9,6 @@ import { type DeliveredGrant, GrantDeliveryService } from '../../core/sign-in/gr
 import { RefreshService } from '../../core/sign-in/refresh.service.js';
 import { CookieQuery } from '../../core/sign-in/sign-in.dto.js';
 import { MAX_TOKEN_LENGTH } from '../../core/tokens/jwt.js';
-import { AuthError } from '../../platform/errors/auth-error.js';
 import { IsOptional, IsString, Matches } from '../../platform/http/class-validator.cjs';
 import { CookiesService } from '../../platform/http/cookies.service.js';
 import { ApiField } from '../../platform/http/dto.js';
@@ -78,24 +76,11 @@ export class RefreshController {
   @Documented({
     summary: 'End the session, and kill its tokens at once',
     description:
-      'Send the access token, the refresh token, or the cookies. A session that has already ended is no error.',
+      'Send the access token, the refresh token, or the cookies. Every session that the request proves ends, and one that has already ended is no error.',
     acceptsToken: true,
     errors: ['token_missing', 'token_invalid', 'token_expired', 'forbidden', 'csrf_rejected'],
   })
-  async logout(
-    @Body() { refreshToken }: LogoutRequest,
-    @CurrentCall() { request, response, actor }: HttpCall,
-  ): Promise<void> {
-    const accessToken = bearerToken(request);
-    if (refreshToken !== undefined)
-      return this.logoutService.byAny([refreshToken], accessToken ? [accessToken] : [], actor);
-    if (accessToken) return this.logoutService.byAccessToken(accessToken, actor);
-
-    const refreshCookies = this.cookies.read(request, 'refresh');
-    const accessCookies = this.cookies.read(request, 'access');
-    if (refreshCookies.length + accessCookies.length === 0) throw new AuthError('token_missing');
-    this.origins.assertMayUseCookies(request);
-    await this.logoutService.byAny(refreshCookies, accessCookies, actor);
-    this.cookies.clear(response, 'access', 'refresh');
+  logout(@Body() { refreshToken }: LogoutRequest, @CurrentCall() call: HttpCall): Promise<void> {
+    return this.logoutService.logOut(refreshToken, call);
   }
 }

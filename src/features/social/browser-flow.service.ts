@@ -93,12 +93,13 @@ export class BrowserFlowService {
   private async signInWithCookies(
     account: SocialAccount,
     flow: PendingFlow,
-    { request, response, actor }: HttpCall,
+    call: HttpCall,
   ): Promise<string> {
+    const { request, actor } = call;
     const { remember } = flow;
     try {
       const grant = await this.signIn.open(account, { remember }, actor);
-      this.delivery.deliver(response, grant, { useCookies: true, remember });
+      await this.delivery.deliverSignIn(call, grant, { useCookies: true, remember });
       return withOutcome(flow.returnTo, {});
     } catch (error) {
       if (!hasCode(error, 'two_factor_required')) throw error;

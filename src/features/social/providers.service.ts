@@ -3,6 +3,7 @@ import { JwtService } from '@nestjs/jwt';
 import { JWT_SERVICE } from '../../core/tokens/jwt-service.provider.js';
 import type { Claims } from '../../core/tokens/principal.js';
 import { emailProblem, normalizeName } from '../../core/users/fields.js';
+import { lookalikeProblem } from '../../core/users/lookalikes.js';
 import { ProfilesService } from '../../core/users/profiles.service.js';
 import type { Profile } from '../../core/users/user.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
@@ -70,10 +71,8 @@ export class ProvidersService {
     const { issuer, subject } = profile;
     if (plainTextProblem(subject, 255))
       throw refusedByProvider('the subject is not plain text of at most 255 characters');
-    const email =
-      typeof profile.email === 'string' && !emailProblem(normalizeName(profile.email))
-        ? normalizeName(profile.email)
-        : undefined;
+    const given = typeof profile.email === 'string' ? normalizeName(profile.email) : '';
+    const email = (emailProblem(given) ?? lookalikeProblem(given)) ? undefined : given;
     const emailVerified = email !== undefined && profile.emailVerified;
     return {
       provider: name,

@@ -1,5 +1,5 @@
 import { VERIFY_ALGORITHMS, type VerifyAlgorithm } from '../../core/keys/algorithms.js';
-import type { Settings } from '../../core/settings.js';
+import { demandRegistrationChoice, type Settings } from '../../core/settings.js';
 import * as is from '../../platform/config/parsers.js';
 import { type Section, tokenFor, type ValuesOf, variableName } from '../../platform/config/sections.js';
 import { APPLE_PARSERS, type AppleClient, appleClientOf, type AppleOptions } from './apple/apple-settings.js';
@@ -134,7 +134,9 @@ export const SOCIAL_SETTINGS: Section<SocialSettings> = {
       ...settings.oidcProviders.map(({ name }) => name),
     ],
   }),
-  check(settings, report) {
+  check(settings, report, given) {
+    if (hasProviders(settings) && !settings.disabledRoutes.includes('social'))
+      demandRegistrationChoice(settings, given, report, 'a social provider');
     for (const preset of SOCIAL_PRESETS) {
       const [id, secret] = [`${preset}ClientId`, `${preset}ClientSecret`] as const;
       if (settings[id] && !settings[secret]) report(secret, `is required with ${variableName(id)}`);

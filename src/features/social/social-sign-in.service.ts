@@ -7,6 +7,7 @@ import { type SignInInput, SignInService } from '../../core/sign-in/sign-in.serv
 import { keyOf } from '../../core/sign-in/sign-in-method.registry.js';
 import { ThrottleService } from '../../core/throttle/throttle.service.js';
 import { nameProblem } from '../../core/users/fields.js';
+import { lookalikeProblem } from '../../core/users/lookalikes.js';
 import { reserveName } from '../../core/users/name.repository.js';
 import type { UserEntity } from '../../core/users/user.entity.js';
 import { UsersRepository } from '../../core/users/users.repository.js';
@@ -125,9 +126,8 @@ export class SocialSignInService {
         .normalize()
         .match(/[\p{L}\p{M}\p{N}._-]+/gu) ?? [];
     // What is left of an emoji is a mark that shows nothing.
-    const base =
-      words.filter((word) => /[\p{L}\p{N}]/u.test(word) && !nameProblem(word)).join('.') ||
-      `${provider}-user`;
+    const wanted = words.filter((word) => /[\p{L}\p{N}]/u.test(word) && !nameProblem(word)).join('.');
+    const base = wanted && !lookalikeProblem(wanted) ? wanted : `${provider}-user`;
     let candidate = base;
     while (!(await reserveName(transaction, candidate)))
       candidate = `${base}-${randomInt(100_000, 1_000_000)}`;

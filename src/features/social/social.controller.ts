@@ -112,8 +112,9 @@ export class SocialController {
   async exchangeCode(
     @Body() body: ExchangeRequest,
     @Query() query: CookieQuery,
-    @CurrentCall() { request, response, actor }: HttpCall,
+    @CurrentCall() call: HttpCall,
   ): Promise<DeliveredGrant> {
+    const { request, actor } = call;
     const useCookies = query.useCookies === true || body.codeVerifier === undefined;
     if (useCookies) this.origins.assertMayUseCookies(request);
     const verifiers =
@@ -121,7 +122,7 @@ export class SocialController {
     return this.flows.redeem(body.code, verifiers, async (result) => {
       body.remember ??= result.remember;
       const grant = await this.signIn.open(result, body, actor);
-      return this.delivery.deliver(response, grant, { useCookies, remember: body.remember });
+      return this.delivery.deliverSignIn(call, grant, { useCookies, remember: body.remember });
     });
   }
 
@@ -137,11 +138,12 @@ export class SocialController {
     @Param('name') name: string,
     @Body() body: NativeTokenRequest,
     @Query() { useCookies }: CookieQuery,
-    @CurrentCall() { request, response, actor }: HttpCall,
+    @CurrentCall() call: HttpCall,
   ): Promise<DeliveredGrant> {
+    const { request, actor } = call;
     if (useCookies) this.origins.assertMayUseCookies(request);
     await this.attempts.check('socialLogin', body, request);
     const grant = await this.signIn.withNativeToken(name, body, actor);
-    return this.delivery.deliver(response, grant, { useCookies, remember: body.remember });
+    return this.delivery.deliverSignIn(call, grant, { useCookies, remember: body.remember });
   }
 }

@@ -21,7 +21,7 @@ export interface Section<Resolved = unknown> {
   extensions?: string[];
   /** Adds what follows from the values. It sees what earlier sections have added. */
   derive?(settings: Resolved, given: Options, report: Report): Partial<Resolved>;
-  check?(settings: Resolved, report: Report): void;
+  check?(settings: Resolved, report: Report, given: Options): void;
 }
 
 /** The base of a class that is only a type and an injection token. */
@@ -63,7 +63,7 @@ export function resolveSections(sections: Section[], options: Options): object {
     settings[name] = attempt(name, report, () => parse(given)) ?? parse(undefined);
   }
   for (const section of sections) Object.assign(settings, section.derive?.(settings, options, report));
-  for (const section of sections) section.check?.(settings, report);
+  for (const section of sections) section.check?.(settings, report, options);
   if (problems.length > 0) throw new SetupError(...problems);
   return settings;
 }

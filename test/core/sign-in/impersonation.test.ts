@@ -178,7 +178,7 @@ describe.each([
     const { actor, token } = await actingAs();
     const key = await createKey(host, actor);
     const foreign = await sign(
-      { iss: 'partner', sub: actor.user.id, sid: 'x', exp: claimsOf(token).exp },
+      { iss: 'partner', sub: actor.user.id, sid: 'x', iat: claimsOf(token).iat, exp: claimsOf(token).exp },
       SECRET,
     );
     for (const other of [token, key.key, await tokenFor(host, key), foreign])
@@ -249,10 +249,15 @@ test("none that races the actor's logout outlives it", async () => {
 });
 
 test("only a person's own live session can begin one, and only as another user who may sign in", async () => {
+  // Past the time when everyone was signed out, which has killed the partner's tokens.
+  server.clock.advance(MINUTE);
   const { actor, user, token } = await actingAs();
   const outcomeOf = async (id, caller) => (await host.post(`/support/${id}`, undefined, caller)).outcome;
   const { sid, jti, exp } = claimsOf(actor.token);
-  const foreign = await sign({ iss: 'partner', sub: actor.user.id, sid, jti, exp }, SECRET);
+  const foreign = await sign(
+    { iss: 'partner', sub: actor.user.id, sid, jti, iat: claimsOf(actor.token).iat, exp },
+    SECRET,
+  );
   const third = await host.register();
   for (const other of [token, foreign, (await createKey(host, actor)).key])
     expect(await outcomeOf(third.id, { token: other })).toBe('403 forbidden');

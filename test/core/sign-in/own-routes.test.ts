@@ -1,7 +1,8 @@
 // AuthService behind a host's own registration and login, and the hook that comes before every attempt.
 import { Body, Controller, Inject, Post, Req } from '@nestjs/common';
 import { AuthError, AuthService, Public } from '../../../dist/index.js';
-import { newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
+import { resolveSettings } from '../../../dist/settings.js';
+import { GITHUB, newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { newPasskey, requestOptions } from '../../support/authenticator.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { from, PASSWORD, tally } from '../../support/http.ts';
@@ -40,7 +41,7 @@ beforeAll(async () => {
   host = await startOwn();
 });
 beforeEach(() => {
-  verdict = () => undefined;
+  verdict = () => true;
   attempts.length = created.length = 0;
 });
 
@@ -165,6 +166,13 @@ describe('onAttempt', () => {
     expect(await server.mailTo(email)).toEqual([]);
   });
 
+  test.each([undefined, null, '', 0, 'true', {}])('admits nothing by returning %j', async (value) => {
+    verdict = () => Promise.resolve(value);
+    expect((await server.post('/auth/register', { username: 'bot', password: PASSWORD })).outcome).toBe(
+      '403 forbidden',
+    );
+  });
+
   test("guards a social start link and the host's own routes, and may give a reason", async () => {
     verdict = () => Promise.reject(new AuthError('forbidden', { message: 'Solve the captcha.' }));
     const user = { username: 'ada', password: PASSWORD, captcha: 'x' };
@@ -198,5 +206,30 @@ describe('onAttempt', () => {
   test('does not run for input that is refused anyway', async () => {
     expect((await server.post('/auth/password/forgot', { email: {} })).outcome).toBe('400 validation_failed');
     expect(attempts).toEqual([]);
+  });
+});
+
+describe('with our registration route off', () => {
+  const MEANS = [{ emailCodes: true, smtpUrl: 'log' }, GITHUB];
+
+  test.each(['register', 'post /auth/register/'])(
+    'by %s, the start asks whether other means may register',
+    (name) => {
+      for (const means of MEANS) {
+        const options = { ...means, disabledRoutes: [name] };
+        expect(() => resolveSettings(options)).toThrow(/REGISTRATION .* must be set to open or closed/);
+        for (const registration of ['open', 'closed'])
+          expect(resolveSettings({ ...options, registration }).registration).toBe(registration);
+      }
+    },
+  );
+
+  test.each([
+    { disabledRoutes: ['register'] },
+    { ...MEANS[0], disabledRoutes: ['register', 'mail'] },
+    { ...GITHUB, disabledRoutes: ['register', 'social'] },
+    { ...GITHUB, disabledRoutes: ['register'], credentialsUrl: 'https://directory.example' },
+  ])('it does not ask with %j, where nothing else can', (options) => {
+    expect(resolveSettings(options).disabledRoutes).toContain('register');
   });
 });

@@ -119,7 +119,7 @@ test('the service is Pwned Passwords unless another is named', async () => {
   }
 });
 
-test('`none` leaves the length alone, and the default refuses only common passwords', async () => {
+test('`none` leaves the length alone, and the default refuses common and personal passwords', async () => {
   const lenient = await startServer({ passwordChecks: 'none' });
   const register = async (at, password) =>
     (await at.post('/auth/register', { username: `grace${++serial}`, password })).outcome;
@@ -127,7 +127,8 @@ test('`none` leaves the length alone, and the default refuses only common passwo
   expect(await register(lenient, 'short')).toBe('400 validation_failed');
   const usual = await lenient.replica({ passwordChecks: undefined });
   expect(await register(usual, 'password1')).toBe('400 validation_failed');
-  expect(await register(usual, 'my latchkey phrase')).toBe('201');
+  expect(await register(usual, 'my latchkey phrase')).toBe('400 validation_failed');
+  expect(await register(usual, 'a phrase of my own')).toBe('201');
 });
 
 test.each([
