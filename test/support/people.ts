@@ -24,6 +24,28 @@ export async function keep(who, signingIn, { id }) {
   if (body.user?.id === id) who.sessions.push({ ...body, token: body.accessToken });
 }
 
+/** What someone tries with an admin's session, on the account at `path`. */
+export function adminActionsAt(server) {
+  const change = (method, below, body?) => (who, path) =>
+    server[method](path + below, { ...body, ...proofOf(who) }, sessionOf(who));
+  return {
+    createAdmin: (who) =>
+      server.post(
+        '/admin/users',
+        { email: newAddress(), password: PASSWORD, roles: ['admin'], ...proofOf(who) },
+        sessionOf(who),
+      ),
+    promote: change('patch', '', { roles: ['admin'] }),
+    setPassword: change('patch', '', { password: "the thief's own phrase" }),
+    setAddress: (who, path) => change('patch', '', { email: who.address })(who, path),
+    giveKey: change('post', '/api-keys', { name: 'A job' }),
+    removeTotp: change('delete', '/totp'),
+    removePassword: change('delete', '/ways-in/password'),
+    lockDown: change('post', '/lockdown'),
+    deleteUser: change('delete', ''),
+  };
+}
+
 export function actionsAt(server) {
   function codeOf({ seed }) {
     server.clock.advance(30_000);
@@ -65,6 +87,10 @@ export function actionsAt(server) {
       if (!options.challenge) return;
       await server.post('/users/me/passkeys', { credential: passkey.create(options) }, sessionOf(who));
       who.passkeys.push(passkey);
+    },
+    async removePasskeys(who) {
+      for (const { id } of (await server.get('/users/me/passkeys', sessionOf(who))).body.items ?? [])
+        await server.delete(`/users/me/passkeys/${id}`, proofOf(who), sessionOf(who));
     },
     async usePasskeys(who, user) {
       for (const passkey of who.passkeys)

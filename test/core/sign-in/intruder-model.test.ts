@@ -1,10 +1,12 @@
-// An owner and an intruder act at random. One intruder has the password, the other the mailbox.
+// An owner and an intruder act at random. The intruder has the password, an access token, or the mailbox.
 import fc from 'fast-check';
-import { NEW_PASSWORD, newAddress, startWithMailAndGitHub } from '../../support/accounts.ts';
-import { PASSKEYS } from '../../support/authenticator.ts';
+import { NEW_PASSWORD, newAddress, newGitHubId, startWithMailAndGitHub } from '../../support/accounts.ts';
+import { addPasskey, PASSKEYS } from '../../support/authenticator.ts';
 import { PASSWORD } from '../../support/http.ts';
-import { actionsAt, keep, person } from '../../support/people.ts';
+import { actionsAt, adminActionsAt, keep, person } from '../../support/people.ts';
+import { HOUR } from '../../support/server.ts';
 import { claimsOf } from '../../support/tokens.ts';
+import { enableTotp } from '../../support/totp.ts';
 
 let server, admin, ACTIONS, EARLY_ACTIONS;
 beforeAll(async () => {
@@ -86,6 +88,145 @@ test.each(Object.keys(REMEDIES))('after a %s, the intruder has nothing', async (
   expect(Math.min(...Object.values(held))).toBeGreaterThan(5);
 });
 
+describe('an access token alone yields nothing that outlives it', () => {
+  const withPassword = async (roles = []) => {
+    const { user, email } = await server.signUpConfirmed();
+    await server.users.update(user.id, { roles });
+    const session = await server.signIn(email);
+    await addPasskey(server, session);
+    return session;
+  };
+  const OWNERS = {
+    'a password and a passkey': () => withPassword(),
+    'a provider alone': () => server.viaGitHub(newGitHubId()),
+    async 'mailed codes alone'() {
+      const email = newAddress();
+      return server.viaCode(email, await server.codeFor(email));
+    },
+    'the role admin': () => withPassword(['admin']),
+  };
+  const OWN = [
+    'link',
+    'unlink',
+    'addPasskey',
+    'removePasskeys',
+    'makeKey',
+    'enableTotp',
+    'changePassword',
+    'move',
+  ];
+  const run = fc.record({
+    guess: fc.constantFrom(undefined, undefined, 'a guess at the password'),
+    age: fc.constantFrom(0, 0, HOUR),
+    own: fc.shuffledSubarray(OWN, { minLength: 3 }),
+    asAdmin: fc.shuffledSubarray(Object.keys(adminActionsAt()), { minLength: 2, maxLength: 4 }),
+  });
+
+  async function stateOf(...users) {
+    const state = [await server.sql('SELECT count(*) FROM latchkey.users')];
+    for (const { id } of users)
+      for (const below of ['', '/ways-in'])
+        state.push((await server.get(`/admin/users/${id}${below}`, admin)).body);
+    return state;
+  }
+
+  test.each(Object.keys(OWNERS))('of an account with %s', async (kind) => {
+    const other = await server.signUp();
+    await enableTotp(server, other);
+    for (const steps of fc.sample(run, { seed: 3902, numRuns: 5 })) {
+      const { user, token, refreshToken } = await OWNERS[kind]();
+      server.clock.advance(steps.age);
+      const thief = { ...person(newAddress()), password: steps.guess, sessions: [{ token }] };
+      const before = await stateOf(user, other.user);
+      for (const action of steps.own) await ACTIONS[action](thief, user);
+      for (const action of steps.asAdmin)
+        await adminActionsAt(server)[action](thief, `/admin/users/${other.user.id}`);
+
+      await server.post('/auth/logout', { refreshToken });
+      thief.sessions = [];
+      for (const action of ['logIn', 'useProviders', 'usePasskeys']) await ACTIONS[action](thief, user);
+      expect({
+        steps,
+        held: [...thief.sessions, ...thief.keys],
+        state: await stateOf(user, other.user),
+      }).toEqual({
+        steps,
+        held: [],
+        state: before,
+      });
+    }
+  });
+});
+
+// What someone with the mailbox would do: get in by mail, set up a factor of their own, and use it.
+const attempt = fc
+  .tuple(
+    fc.constantFrom(
+      ['askForCode', 'useCodes'],
+      ['askForReset', 'followLinks', 'logIn'],
+      ['resetAll', 'logIn'],
+    ),
+    fc.array(fc.constantFrom(...Object.keys(actionsAt())), { maxLength: 2 }),
+    fc.constantFrom(['enableTotp', 'refresh'], ['addPasskey', 'usePasskeys']),
+    fc.constantFrom(['makeKey'], []),
+  )
+  .map((parts) => parts.flat());
+
+describe('a mailbox never passes or removes TOTP', () => {
+  /** Each sets up an account with TOTP, whose address is then `owner.address`. */
+  const HISTORIES = {
+    async 'whose address was never confirmed'(owner) {
+      return withTotp(owner, await server.register({ email: owner.address }));
+    },
+    async 'whose address was confirmed afterwards, on another device'(owner) {
+      const user = await withTotp(owner, await server.register({ email: owner.address }));
+      await server.confirm(owner.address);
+      return user;
+    },
+    async 'that has moved to the address'(owner) {
+      const user = await withTotp(owner, await server.register());
+      for (const action of ['askForMove', 'followLinks']) await ACTIONS[action](owner, user);
+      return user;
+    },
+    async 'that an admin made'(owner) {
+      return withTotp(owner, await server.users.create({ email: owner.address, password: PASSWORD }));
+    },
+  };
+
+  async function withTotp(owner, user) {
+    for (const action of ['logIn', 'enableTotp']) await EARLY_ACTIONS[action](owner, user);
+    return user;
+  }
+
+  test.each(Object.keys(HISTORIES))('in an account %s', async (history) => {
+    for (const attempts of fc.sample(fc.array(attempt, { minLength: 1, maxLength: 2 }), {
+      seed: 3903,
+      numRuns: 5,
+    })) {
+      const owner = person(newAddress());
+      const user = await HISTORIES[history](owner);
+      const intruder = { ...person(owner.address), password: "the intruder's own phrase" };
+      for (const action of attempts.flat()) await ACTIONS[action](intruder, user);
+      const { items } = (await server.get(`/admin/users/${user.id}/ways-in`, admin)).body;
+      expect({
+        attempts,
+        sessions: intruder.sessions.length,
+        totp: items.find(({ id }) => id === 'totp')?.usable,
+      }).toEqual({
+        attempts,
+        sessions: 0,
+        totp: true,
+      });
+
+      // The mailbox's password and the owner's app together do open it.
+      await server.reset(owner.address);
+      const both = { ...person(owner.address), password: NEW_PASSWORD, seed: owner.seed };
+      await ACTIONS.logIn(both, user);
+      expect(both.sessions).toHaveLength(1);
+    }
+  });
+});
+
 describe('control of a mailbox alone never yields a role that demands a second factor, once its owner has one', () => {
   const ORIGINS = {
     'an admin': async (email) =>
@@ -101,19 +242,6 @@ describe('control of a mailbox alone never yields a role that demands a second f
     },
   };
 
-  // What someone with the mailbox would do: get in by mail, set up a factor of their own, and use it.
-  const attempt = fc
-    .tuple(
-      fc.constantFrom(
-        ['askForCode', 'useCodes'],
-        ['askForReset', 'followLinks', 'logIn'],
-        ['resetAll', 'logIn'],
-      ),
-      fc.array(fc.constantFrom(...Object.keys(actionsAt())), { maxLength: 2 }),
-      fc.constantFrom(['enableTotp', 'refresh'], ['addPasskey', 'usePasskeys']),
-      fc.constantFrom(['makeKey'], []),
-    )
-    .map((parts) => parts.flat());
   const run = fc.record({
     ownerSteps: fc.array(fc.constantFrom('link', 'makeKey', 'changePassword', 'refresh'), { maxLength: 2 }),
     intruderSteps: fc.array(attempt, { minLength: 1, maxLength: 2 }).map((attempts) => attempts.flat()),
