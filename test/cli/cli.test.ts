@@ -79,6 +79,14 @@ test('manages a user beside a running server, on the record', async () => {
   ]);
 });
 
+test('a lockdown keeps, replaces or clears the address', async () => {
+  const { id } = await server.register({ email: 'intruder@example.com' });
+  const addressAfter = async (flags) => JSON.parse((await cli(`users lockdown ${id} --json${flags}`)).stdout).email;
+  expect(await addressAfter('')).toBe('intruder@example.com');
+  expect(await addressAfter(' --email owner@example.com')).toBe('owner@example.com');
+  expect(await addressAfter(' --no-email')).toBeNull();
+});
+
 test('lists more users than a page holds', async () => {
   await server.sql(
     "INSERT INTO latchkey.users (id, username, username_key, created_at) SELECT n, 'bulk' || n, 'bulk' || n, now() FROM generate_series(1, 2100) n",

@@ -205,6 +205,30 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     await expectAccessible(page);
   });
 
+  test('an admin whose sign-in is old gives the password, and a lockdown clears an erased address', async () => {
+    const { id, email } = await server.register({ email: 'intruder@example.com' });
+    const page = await signedIn((await server.signUpAdmin()).user.username, 'admin');
+    server.clock.advance(6 * MINUTE);
+    await submit(page, { 'Start of a name or email, or an id': id }, 'Search');
+    await page.locator('details').nth(1).waitFor({ state: 'detached' });
+    await page.locator('summary').click();
+    await click(page, 'Lock down…');
+    await submit(page, { "The owner's email": '' }, 'Lock down');
+
+    const dialog = page.getByRole('dialog', { name: 'Confirm that it is you' });
+    await click(dialog, 'Cancel');
+    await dialog.waitFor({ state: 'detached' });
+    expect(await page.getByRole('alert').count()).toBe(0);
+    await click(page, 'Lock down');
+    await submit(dialog, { 'Current password': 'wrong' }, 'Continue');
+    await see(dialog, 'The current password is wrong.');
+    await expectAccessible(page);
+    expect((await server.users.findById(id)).email).toBe(email);
+    await submit(dialog, { 'Current password': PASSWORD }, 'Continue');
+    await see(page.locator('details'), 'Locked down');
+    expect((await server.users.findById(id)).email).toBeNull();
+  });
+
   test('an admin invites someone, who chooses a password', async () => {
     const page = await signedIn((await server.signUpAdmin()).user.username, 'admin');
     await click(page, 'Invite a user…');
@@ -239,6 +263,7 @@ describe.each(['', '/id'])('under the prefix "%s"', (under) => {
     await seeHeading(page, 'Sign in');
     const { code } = await enableTotp(server, me);
     await click(page, 'Continue with Acme');
+    await see(page, 'Ask an administrator to lock the account down');
     await submit(page, { Code: code() }, 'Continue');
     await seeHeading(page, me.user.username);
   });

@@ -39,6 +39,7 @@ describe.each([
       'x-auth-username': 'root',
       'x-auth-roles': 'admin',
       'x-auth-issuer': 'root',
+      'x-auth-actor': 'root',
     };
     expect((await proxy.get('/orders', { headers: forged })).status).toBe(401);
     expect(app.requests).toEqual([]);
@@ -52,6 +53,7 @@ describe.each([
       'zo%C3%AB',
       ',',
       encodeURIComponent(server.url),
+      '%20',
     ]);
     await server.post('/auth/logout', undefined, me);
     expect((await proxy.get('/orders', me)).status).toBe(401);
