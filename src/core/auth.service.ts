@@ -3,7 +3,7 @@ import { AuthError } from '../platform/errors/auth-error.js';
 import { setErrorHeaders } from '../platform/http/error-responses.js';
 import { asInput, asText } from '../platform/http/input.js';
 import type { AuthRequest, HttpResponse } from '../platform/http/platform.js';
-import { SECOND } from '../platform/runtime/clock.js';
+import { Clock, SECOND } from '../platform/runtime/clock.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
 import { PoliciesService } from './access/policies.service.js';
 import { principalBehind } from './access/request-principal.js';
@@ -13,6 +13,7 @@ import { SessionWatcher } from './connections/session-watcher.js';
 import { SessionsService } from './sessions/sessions.service.js';
 import type { Grant } from './sign-in/grants.service.js';
 import { ImpersonationService } from './sign-in/impersonation.service.js';
+import { FRESH_SIGN_IN } from './sign-in/own-account.service.js';
 import { PasswordAccounts } from './sign-in/password-accounts.js';
 import { consumeAuthentication } from './sign-in/request-user.js';
 import { SignInService } from './sign-in/sign-in.service.js';
@@ -32,6 +33,7 @@ export class AuthService {
     private readonly verifier: TokenVerifier,
     private readonly policies: PoliciesService,
     private readonly lifecycle: Lifecycle,
+    private readonly clock: Clock,
     private readonly sessionWatcher: SessionWatcher,
     private readonly settings: TokenSettings,
     @Optional() private readonly signIn?: SignInService,
@@ -110,8 +112,9 @@ export class AuthService {
       });
     const stored = await needed(this.users).findById(user.id);
     if (!stored) throw new AuthError('invalid_credentials', { reason: 'unknown account' });
-    // A token is no new sign-in, so the session is as old as the one that it came from.
-    const authenticatedAt = principal && (Number(principal.claims.auth_time) || 0) * SECOND;
+    // A token is no sign-in. The session is as old as the one that it came from, and never young enough to be a proof.
+    const tooOld = this.clock.now() - FRESH_SIGN_IN - SECOND;
+    const authenticatedAt = principal && Math.min((Number(principal.claims.auth_time) || 0) * SECOND, tooOld);
     return signIn.openSession(
       await signIn.authenticate({ user: stored, amr: [], authenticatedAt }, secondFactor, HOST_ACTOR),
     );

@@ -4,7 +4,7 @@ import { AuthError } from '../../platform/errors/auth-error.js';
 import { type Actor, AuditService } from '../audit/audit.service.js';
 import { LinksRepository } from '../mail/links.repository.js';
 import type { Caller } from '../routing/actor.js';
-import { RoutingSettings } from '../routing/routing-settings.js';
+import { isSwitchedOff, RoutingSettings } from '../routing/routing-settings.js';
 import { SessionEntity } from '../sessions/session.entity.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { divideRoles, MFA } from '../tokens/second-factor.js';
@@ -47,14 +47,14 @@ export class CredentialsService {
 
   /**
    * An address that nobody has confirmed may be someone else's. What a squatter added would lock its owner out, and
-   * what the owner added would go with a reset. Without the mail routes, no address can be confirmed or reset.
+   * what the owner added would go with a reset. Without its route, no address can be confirmed.
    */
   assertMayAdd({ email, emailVerified }: UserEntity): void {
     if (
       email !== null &&
       !emailVerified &&
       this.settings.mailIsOn &&
-      !this.routing.disabledRoutes.includes('mail')
+      !isSwitchedOff(this.routing, 'mail', 'POST /auth/email/verify')
     )
       throw new AuthError('email_unverified', { message: 'Confirm your email address first.' });
   }

@@ -54,7 +54,7 @@ export class LockdownService {
   ): Promise<[UserEntity, isTaken: boolean]> {
     // A name that is the address cannot stay without it.
     const username = email === null && isNamedByAddress(user) ? `user-${randomUUID()}` : undefined;
-    const next = this.users.preview(user, { username, email });
+    const next = this.users.preview(user, { username, email }, true);
     try {
       await assertNamesFree(transaction, next, user);
       return [next, false];

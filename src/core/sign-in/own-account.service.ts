@@ -15,7 +15,7 @@ import { RefreshService } from './refresh.service.js';
 import type { Proof } from './sign-in.dto.js';
 import { SignInMethodRegistry } from './sign-in-method.registry.js';
 
-const FRESH_SIGN_IN = 5 * MINUTE;
+export const FRESH_SIGN_IN = 5 * MINUTE;
 
 export const REAUTHENTICATION_ERRORS: ErrorCode[] = [
   'invalid_credentials',

@@ -13,24 +13,38 @@ const ALPHABETIC = /[\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}@]|^[ -~]+$/u;
 // The Cyrillic and Greek letters that cannot be told from Latin ones.
 const SPELLS_LATIN =
   /^(?=.*\p{L})[\P{L}\u0430\u0435\u043E\u0440\u0441\u0443\u0445\u0455\u0456\u0458\u04BB\u04CF\u0501\u051B\u051D\u03BF\u03BD]+$/iu;
+// More can be told from Latin ones only in lower case.
+const SPELLS_CAPITALS = /^(?=.*\p{L})[\P{L}АВЕКМНОРСТУХЅІЈΑΒΕΖΗΙΚΜΝΟΡΤΥΧ]+$/u;
+// These draw nothing, although Unicode does not call them ignorable.
+const BLANK = /[\uFFF9-\uFFFB\u{13430}-\u{1343F}\u{1D159}]/u;
 // Persian and the scripts of India need the two joiners.
 const INVISIBLE = /(?!(?<=[\p{sc=Arabic}\p{Mn}])[\u200C\u200D])\p{Default_Ignorable_Code_Point}/u;
 
+const STYLED = 'must not contain full-width or styled characters';
 const MIXES_SCRIPTS = 'must not mix letters of different alphabets';
 
 /** Says why a new username or address could pass for another. Names that are stored or imported are not held to this. */
 export function lookalikeProblem(name: string): string | undefined {
   // A username's key leaves these out, so it cannot stand beside its twin. An address's key does not.
-  if (name.includes('@') && INVISIBLE.test(name)) return 'must not contain invisible characters';
+  if (BLANK.test(name) || (name.includes('@') && INVISIBLE.test(name)))
+    return 'must not contain invisible characters';
+  const [mailbox = '', domain = ''] = name.split(/@(?=[^@]*$)/);
+  // A mail server reads this as a dot.
+  if (domain.includes('\u3002')) return STYLED;
   // Each word may have a script of its own, as a mailbox and its domain often do.
-  const words = name.split(SEPARATORS);
-  if (/[a-z]/i.test(name) && words.some((word) => SPELLS_LATIN.test(word))) return MIXES_SCRIPTS;
-  return words.map(wordProblem).find(Boolean);
+  if ((/[a-z]/i.test(name) && spellsLatin(mailbox)) || (/[a-z]/i.test(domain) && spellsLatin(domain)))
+    return MIXES_SCRIPTS;
+  return name.split(SEPARATORS).map(wordProblem).find(Boolean);
+}
+
+function spellsLatin(text: string): boolean {
+  return text.split(SEPARATORS).some((word) => SPELLS_LATIN.test(word) || SPELLS_CAPITALS.test(word));
 }
 
 function wordProblem(word: string): string | undefined {
-  const plain = word.normalize('NFKC');
+  // Spanish and Portuguese abbreviate with the two ordinal signs, as in Mª.
+  const plain = word.replace(/[^ªº]+/g, (part) => part.normalize('NFKC'));
   // Thai, Armenian and Japanese have such forms in ordinary use, and they imitate nothing there.
-  if (plain !== word && ALPHABETIC.test(plain)) return 'must not contain full-width or styled characters';
+  if (plain !== word && ALPHABETIC.test(plain)) return STYLED;
   return SCRIPTS.some(({ own, foreign }) => own.test(word) && foreign.test(word)) ? MIXES_SCRIPTS : undefined;
 }

@@ -9,7 +9,7 @@ import { type Actor, AuditService } from '../audit/audit.service.js';
 import { CutoffsService } from '../revocations/cutoffs.service.js';
 import { SessionsRepository } from '../sessions/sessions.repository.js';
 import { idProblem, nameKey, nameProblem, spellingsOf } from './fields.js';
-import { assertNamesFree, mapConflict } from './name.repository.js';
+import { assertNamesFree, mapConflict, reserveName } from './name.repository.js';
 import { UserEntity } from './user.entity.js';
 import { type Origin, UserHooks } from './user-hooks.js';
 import {
@@ -139,7 +139,7 @@ export class UsersRepository {
   }
 
   /** Returns the user as a change would leave them, validated but not stored. */
-  preview(user: UserEntity, values: UserValues): UserEntity {
+  preview(user: UserEntity, values: UserValues, restoresKey = user.lockedDown): UserEntity {
     const changes = { ...values };
     if (changes.username !== undefined && changes.username !== user.username) {
       Object.assign(
@@ -153,7 +153,7 @@ export class UsersRepository {
       changes.username = pairNames({ email: changes.email }).username;
     }
     // A lockdown that failed on a taken address has left the old one without its key, which naming it again restores.
-    const lostItsKey = user.lockedDown && user.emailKey === null && changes.email !== undefined;
+    const lostItsKey = restoresKey && user.emailKey === null && changes.email !== undefined;
     const next = withValues(lostItsKey ? { ...user, email: null } : user, changes, this.settings);
     assertNoLookalikes(next, user);
     const isNewAddress = next.emailKey !== user.emailKey;
@@ -170,7 +170,12 @@ export class UsersRepository {
     actor: Actor,
     keptSessionId?: string | null,
   ): Promise<UserEntity> {
-    const next = this.preview(user, values);
+    const isFreeAgain =
+      user.emailKey === null &&
+      actor.id !== user.id &&
+      typeof values.email === 'string' &&
+      (await reserveName(transaction, values.email));
+    const next = this.preview(user, values, user.lockedDown || isFreeAgain);
     for (const check of this.checks) await check(transaction, user, next);
     if (next.usernameKey !== user.usernameKey || next.emailKey !== user.emailKey)
       await assertNamesFree(transaction, next, user);

@@ -30,7 +30,9 @@ export class EmailCodeMethod implements SignInMethod {
       return Promise.resolve([]);
     const whyItStays = 'A mailed code goes with the address. Change or clear that, or lock the account down.';
     // An address that nobody has confirmed may be mistyped, and must not be all that is left.
-    return Promise.resolve([{ label: email, isUsable: emailVerified, survivesReset: true, whyItStays }]);
+    const isUsable =
+      emailVerified && ['code', 'login'].every((name) => this.routes.has('POST', `auth/email/${name}`));
+    return Promise.resolve([{ label: email, isUsable, survivesReset: true, whyItStays }]);
   }
 
   remove(): Promise<void> {

@@ -99,6 +99,7 @@ export class ExternalAccountsService {
     const stored = await this.users.lock(transaction, account.id);
     const { username, email, roles, claims } = account;
     const next = stored ? withValues(stored, { username, email, roles, claims }, this.settings) : account;
+    if (next.email !== stored?.email) next.emailVerified = false;
     await this.yieldTakenNames(transaction, next);
     if (stored) return this.users.save(transaction, stored, next, actor);
     await this.users.insert(transaction, next, { sharesNames: true });

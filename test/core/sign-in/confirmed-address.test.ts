@@ -71,3 +71,13 @@ test('confirming kills no token, and one that says "confirmed" dies when that is
   await server.users.update(me.user.id, { email: newAddress() });
   expect(await server.verify(accessToken)).toBe('401 token_revoked');
 });
+
+test('an address that another system has changed is confirmed no longer', async () => {
+  let email = 'ada@corp.example';
+  const own = await startServer({ credentials: { check: (id) => ({ id, email }) } });
+  await own.signIn('ada');
+  await own.users.update('ada', { emailVerified: true });
+  expect(claimsOf((await own.signIn('ada')).token).email_verified).toBe(true);
+  email = 'ceo@corp.example';
+  expect(claimsOf((await own.signIn('ada')).token).email_verified).toBe(false);
+});

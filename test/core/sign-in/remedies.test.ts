@@ -154,6 +154,20 @@ describe('a lockdown', () => {
     });
   });
 
+  test.each([
+    ['another lockdown', (me) => server.post(adminPath(me, 'lockdown'), { email: me.email }, admin)],
+    ['a change', (me) => server.patch(`/admin/users/${me.user.id}`, { email: me.email }, admin)],
+  ])(
+    'that failed, and was lifted by a password, gets its reset back from %s that names the address',
+    async (_, name) => {
+      const [me, other] = [await server.signUpConfirmed(), await server.signUpConfirmed()];
+      await server.post(adminPath(me, 'lockdown'), { email: other.email }, admin);
+      await server.users.update(me.user.id, { password: PASSWORD });
+      await name(me);
+      expect(await server.reset(me.email)).toBe('204');
+    },
+  );
+
   test('where another system keeps the password, holds until the account is enabled', async () => {
     const own = await startServer({
       credentials: { check: (id) => ({ id, roles: id === 'boss' ? ['admin'] : [] }) },

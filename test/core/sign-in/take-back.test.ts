@@ -71,11 +71,14 @@ describe('adding TOTP, a passkey, a provider or an API key', () => {
     expect((await server.get('/users/me/passkeys', me)).body.items).toEqual([]);
   });
 
-  test('is open where the mail routes are off, since nobody could confirm', async () => {
-    const own = await server.replica({ disabledRoutes: ['mail'] });
-    const me = await own.signUp({ email: newAddress() });
-    expect((await own.post('/auth/totp', { currentPassword: PASSWORD }, me)).outcome).toBe('200');
-  });
+  test.each(['mail', 'POST /auth/email/verify'])(
+    'is open where %s is off, since nobody could confirm',
+    async (name) => {
+      const own = await server.replica({ disabledRoutes: [name] });
+      const me = await own.signUp({ email: newAddress() });
+      expect((await own.post('/auth/totp', { currentPassword: PASSWORD }, me)).outcome).toBe('200');
+    },
+  );
 });
 
 test("after a squatter's TOTP came with a move, the address's owner needs a lockdown", async () => {

@@ -28,6 +28,7 @@ test.each([
   ['of Keycloak before version 25', { typ: 'Bearer', nonce: 'n' }, { typ: 'JWT' }],
   ['of Azure AD B2C', { scp: 'read', nonce: 'n' }, {}],
   ['of Microsoft Graph', {}, { nonce: 'n' }],
+  ['with a client and a nonce', { client_id: 'web', nonce: 'n' }, {}],
   ['of Cognito', { token_use: 'access' }, {}],
   ['with claims of its own', { type: 'customer', events: { concert: true } }, {}],
 ])('an access token %s passes', async (_, claims, header) => {
@@ -38,6 +39,7 @@ test.each([
   [{ nonce: 'n', azp: 'web' }, {}],
   [{ at_hash: 'h' }, {}],
   [{ c_hash: 'h' }, {}],
+  [{ nonce: 'n', at_hash: 'h', client_id: 'web' }, {}],
   [{ typ: 'ID', scope: 'openid' }, {}],
   [{ token_use: 'id' }, {}],
   [{}, { typ: 'id_token+jwt' }],
@@ -53,6 +55,10 @@ test.each([
   [{ typ: 'Refresh', scope: 'openid' }, {}],
   [{ typ: 'Offline' }, {}],
   [{ token_type: 'refresh' }, {}],
+  [{ token_type: 'password_reset' }, {}],
+  [{ type: 'reset' }, {}],
+  [{ typ: 'verify-email' }, {}],
+  [{ type: 'mfa_pending' }, {}],
 ])('a token of another kind, marked by %j %j, never passes', async (claims, header) => {
   expect(await outcomesOf(claims, header)).toEqual(['401 token_invalid', '401 token_invalid']);
 });

@@ -88,3 +88,12 @@ test('where no admin has a credential here, the last enabled one stays', async (
   await server.users.remove(first.id);
   await expect(server.users.remove(second.id)).rejects.toMatchObject({ code: 'last_admin' });
 });
+
+test('an address does not count where the routes for codes are off', async () => {
+  const server = await start({ emailCodes: true, disabledRoutes: ['mail'] });
+  const { id, username } = await server.register({ email: newAddress() });
+  await server.users.update(id, { roles: ['admin'], emailVerified: true });
+  expect(
+    (await leave('removing the password', server, withPassword(await server.signIn(username)))).outcome,
+  ).toBe(LAST);
+});
