@@ -58,22 +58,33 @@ function followChanges(): void {
   });
 }
 
-async function start(): Promise<void> {
-  const [token, code, error, link] = ['token', 'code', 'error', 'link'].map((name) => query.get(name));
+function showLinkPage(show: (token: string, isInvited?: boolean) => void): void {
+  // Our links have their token in the fragment. One that a host's page passes on has it in the query.
+  const parameters = query.has('token') ? query : new URLSearchParams(location.hash.slice(1));
+  const token = parameters.get('token');
   // Out of the address bar, but still there after a reload.
-  const state = (token ? { token, isInvited: query.has('invited') } : (history.state ?? {})) as {
+  const state = (token ? { token, isInvited: parameters.has('invited') } : (history.state ?? {})) as {
     token?: string;
     isInvited?: boolean;
   };
-  history.replaceState(state, '', location.pathname + returnToQuery + location.hash);
+  history.replaceState(state, '', location.pathname + returnToQuery);
+  // A second link that is opened in this tab changes only the fragment.
+  addEventListener('hashchange', () => {
+    location.reload();
+  });
+  if (state.token) show(state.token, state.isInvited);
+  else showCard(t('link.incomplete.title'), muted(t('link.incomplete.text')));
+}
 
-  const linkPage = LINK_PAGES.find(({ path }) => path.test(location.pathname))?.show;
+async function start(): Promise<void> {
+  const linkPage = LINK_PAGES.find(({ path }) => path.test(location.pathname));
   if (linkPage) {
-    if (state.token) linkPage(state.token, state.isInvited);
-    else showCard(t('link.incomplete.title'), muted(t('link.incomplete.text')));
+    showLinkPage(linkPage.show);
     return;
   }
 
+  const [code, error, link] = ['code', 'error', 'link'].map((name) => query.get(name));
+  history.replaceState(null, '', location.pathname + returnToQuery + location.hash);
   const user = features.hasCookies ? await (features.account ? auth.restore() : auth.refresh()) : null;
   if (code && error === 'two_factor_required')
     showSecondFactor((twoFactorCode) => auth.finishSocial({ code, twoFactorCode }));

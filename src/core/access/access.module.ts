@@ -6,14 +6,14 @@ import { TokensModule } from '../tokens/tokens.module.js';
 import { Authenticator } from './authenticator.js';
 import { BackstopGuard } from './backstop.guard.js';
 import { GatewaysService } from './gateways.service.js';
-import { GuardOrderService } from './guard-order.service.js';
 import { HostInspector } from './host-inspector.js';
+import { IdentifyingGuard } from './identifying.guard.js';
 import { JwtStrategy } from './jwt.strategy.js';
 import { JwtAuthGuard } from './jwt-auth.guard.js';
-import { MicroserviceInspector } from './microservice-inspector.js';
 import { PassportAliasService } from './passport-alias.service.js';
 import { PoliciesService } from './policies.service.js';
 import { RequestUserService } from './request-principal.js';
+import { ResolverInspector } from './resolver-inspector.js';
 
 /** Nest creates a guard again in each module that names it, so the guard's dependencies are exported too. */
 @Global()
@@ -26,10 +26,10 @@ import { RequestUserService } from './request-principal.js';
     JwtStrategy,
     PassportAliasService,
     RequestUserService,
-    GuardOrderService,
+    IdentifyingGuard,
     BackstopGuard,
     HostInspector,
-    MicroserviceInspector,
+    ResolverInspector,
     SessionWatcher,
     SocketTokensService,
     GatewaysService,
@@ -42,6 +42,7 @@ import { RequestUserService } from './request-principal.js';
     RequestUserService,
     JwtAuthGuard,
     BackstopGuard,
+    IdentifyingGuard,
     HostInspector,
     SessionWatcher,
   ],

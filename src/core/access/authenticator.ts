@@ -15,6 +15,7 @@ import { TokenVerifier } from '../tokens/token-verifier.js';
 import type { VerifiedToken } from '../tokens/verified-token.js';
 import type { AccessEvents } from './access-events.js';
 import { AccessSettings } from './access-settings.js';
+import { type Identification, RequestUserService } from './request-principal.js';
 import type { Call } from './transports.js';
 
 /** Where a token may be, beyond the header and the cookie. */
@@ -42,6 +43,7 @@ export class Authenticator {
     private readonly hooks: HooksService<AccessEvents>,
     private readonly settings: AccessSettings,
     private readonly socketTokens: SocketTokensService,
+    private readonly requestUsers: RequestUserService,
   ) {}
 
   /** Returns undefined if the request has no token, and throws if it has a bad one. */
@@ -56,6 +58,12 @@ export class Authenticator {
     const additions = await events.onTokenValidated({ principal: verified.principal, request });
     if (additions === false) throw invalidToken('onTokenValidated refused it');
     return additions ? this.withAdditions(verified, additions) : verified;
+  }
+
+  /** Like `authenticate`, and applies the `requestUser` option too. */
+  async identify(request: AuthRequest, sources: TokenSources): Promise<Identification | undefined> {
+    const verified = await this.authenticate(request, sources);
+    return verified && { ...verified, user: await this.requestUsers.userFor(verified.principal) };
   }
 
   async tokenFromHook(request: AuthRequest): Promise<string | undefined> {

@@ -1,24 +1,34 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { AccessSettings } from './access-settings.js';
-import { rememberAccess } from './jwt.strategy.js';
+import { IdentifyingGuard } from './identifying.guard.js';
 import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
-import { countGuard } from './rules.js';
-import { callOf } from './transports.js';
+import { countGuard, NeedsNoCaller } from './rules.js';
 
-/** Calls the guard where Nest would not: on a handler that lost it to a wrapper or an override, and on Nest 11's gateways. */
+/**
+ * Calls our guards where Nest would not: on a handler that lost its guard to a wrapper or an override, on Nest 11's
+ * gateways, and in a microservice without `inheritAppConfig`.
+ */
 @Injectable()
+@NeedsNoCaller()
 export class BackstopGuard implements CanActivate {
   constructor(
     private readonly guard: JwtAuthGuard,
+    private readonly identifier: IdentifyingGuard,
     private readonly settings: AccessSettings,
   ) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+    return context.getType() === 'http' ? this.ifLost(context) : this.inPlaceOfGlobalGuards(context);
+  }
+
+  private async inPlaceOfGlobalGuards(context: ExecutionContext): Promise<boolean> {
+    await this.identifier.canActivate(context);
+    return this.settings.globalGuard === false ? this.ifLost(context) : this.guard.canActivate(context);
+  }
+
+  private ifLost(context: ExecutionContext): boolean | Promise<boolean> {
     const [type, handler] = [context.getClass(), context.getHandler()];
-    const access = accessReader.of(type, handler);
-    if (access.isAskedFor) rememberAccess(callOf(context).request, access);
-    const isWanted = access.isAskedFor || (this.settings.globalGuard !== false && context.getType() === 'ws');
     const runsAnyway = countGuard(type, JwtAuthGuard) + countGuard(handler, JwtAuthGuard) > 0;
-    return !isWanted || runsAnyway || this.guard.canActivate(context);
+    return !accessReader.of(type, handler).isAskedFor || runsAnyway || this.guard.canActivate(context);
   }
 }

@@ -1,8 +1,10 @@
-import { type ExecutionContext, Injectable, type Type } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
+import { type ExecutionContext, Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { describe } from '../../platform/errors/describe.js';
+import { SetupError } from '../../platform/errors/setup-error.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { logger } from '../../platform/runtime/logger.js';
 import { SocketTokensService } from '../connections/socket-tokens.service.js';
@@ -46,8 +48,9 @@ function serverListenersOf(prototype: Gateway): Set<(gateway: object, server: ob
 
 /** Checks a gateway's connections, on which Nest runs no guard, and closes them with their session. */
 @Injectable()
-export class GatewaysService {
+export class GatewaysService implements OnModuleInit {
   private readonly endpoints = new Map<object, Set<Type>>();
+  private readonly unknownServers = new Set<object>();
 
   constructor(
     modules: ModulesContainer,
@@ -83,18 +86,46 @@ export class GatewaysService {
         });
       },
     };
-    if (!known && !installConnectionHandler(endpoint, handler) && this.isGuardedWhole(type))
-      logger.warn(
-        `${type.name} runs on neither socket.io nor ws, so only its messages are checked; use AuthService.watch`,
+    if (!known && !installConnectionHandler(endpoint, handler)) this.unknownServers.add(endpoint);
+  }
+
+  /** By now Nest has connected every gateway. */
+  async onModuleInit(): Promise<void> {
+    await this.lifecycle.starting(() => {
+      const problems = [...this.endpoints].flatMap(([endpoint, types]) =>
+        this.problemsOf(endpoint, [...types]),
       );
-    if (new Set([...types].map((one) => this.isGuardedWhole(one))).size > 1)
-      logger.warn(
-        `${[...types].map(({ name }) => name).join(' and ')} share their sockets, so all are open to connections without a token. Give the guarded one a namespace or path of its own`,
-      );
+      if (problems.length > 0) throw new SetupError(...problems);
+    });
+  }
+
+  private problemsOf(endpoint: object, types: Type[]): string[] {
+    const names = types.map(({ name }) => name).join(' and ');
+    if (this.unknownServers.has(endpoint) && types.some((type) => this.isGuardedWhole(type)))
+      return [
+        `The connections of ${names} cannot be checked, because the adapter is neither socket.io nor ws. Put @OptionalAuth() on the class and the rules on each message, and broadcast only to clients that AuthService.verify has admitted`,
+      ];
+    return this.admitAlike(types)
+      ? []
+      : [
+          `${names} share their sockets but admit different people, who would hear all their broadcasts. Give each a namespace or path of its own, or the same decorators`,
+        ];
+  }
+
+  private admitAlike(types: Type[]): boolean {
+    const [first, ...others] = types.map((type) => {
+      if (!this.isGuardedWhole(type)) return 'anyone';
+      const { roleGroups, scopeGroups, policies, maxLoginAge } = accessReader.of(type, CONNECTING);
+      const sorted = (groups: string[][]): string[] => groups.map((group) => group.toSorted().join()).sort();
+      return [sorted(roleGroups), sorted(scopeGroups), new Set(policies), maxLoginAge];
+    });
+    return others.every((other) => isDeepStrictEqual(first, other));
   }
 
   private async admit(client: SocketClient, types: Type[]): Promise<void> {
     await this.lifecycle.ready();
+    // A gateway with a port of its own listens before the start fails.
+    if (!this.admitAlike(types)) throw new AuthError('unavailable');
     const contexts = types.map((type) => {
       const context = new ExecutionContextHost([client], type, CONNECTING);
       context.setType('ws');
@@ -110,7 +141,7 @@ export class GatewaysService {
     }
   }
 
-  /** One gateway's consent is enough for the connection. Each message is still checked against its own gateway's roles. */
+  /** An API key may connect if a message of any one gateway names its scope. */
   private async passAny(contexts: ExecutionContext[]): Promise<void> {
     let failure: unknown;
     for (const context of contexts) {

@@ -7,16 +7,15 @@ import { AccessSettings } from './access-settings.js';
 import { BackstopGuard } from './backstop.guard.js';
 import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
 import { PoliciesService } from './policies.service.js';
+import { RESOLVER_KEYS, ResolverInspector } from './resolver-inspector.js';
 import { countGuard, GUARDS, guardsOf, hasRequirements, hasRule, ownMethod } from './rules.js';
 import { rememberHandshakes } from './transports.js';
 
 // Metadata keys of Nest and its optional packages, spelled out so that none of those has to be installed.
 const ROUTE = 'path';
 const MESSAGE_PATTERN = 'microservices:pattern';
-const ENTRY_POINTS = [ROUTE, GATEWAY_MESSAGE, 'graphql:resolver_type', MESSAGE_PATTERN];
-const FIELD_RESOLVER = 'graphql:resolve_property';
+const ENTRY_POINTS = [ROUTE, GATEWAY_MESSAGE, MESSAGE_PATTERN, ...RESOLVER_KEYS];
 const INTERCEPTORS = '__interceptors__';
-const GRAPHQL_OPTIONS = 'GqlModuleOptions';
 export const SWAGGER_SECURITY = 'swagger/apiSecurity';
 
 const NOT_A_ROUTE =
@@ -49,7 +48,8 @@ function membersOf(type: Type): Member[] {
   return methodNamesOf(type).map((name) => ({ type, name, handler: prototype[name] ?? {} }));
 }
 
-function hasLostGuard({ type, name, handler }: Member): boolean {
+function needsBackstop({ type, name, handler }: Member): boolean {
+  if (Reflect.hasMetadata(MESSAGE_PATTERN, handler)) return true;
   return (
     isEntryPoint(handler) &&
     countGuard(type, JwtAuthGuard) + countGuard(handler, JwtAuthGuard) === 0 &&
@@ -71,6 +71,7 @@ export class HostInspector {
     private readonly modules: ModulesContainer,
     private readonly settings: AccessSettings,
     private readonly policies: PoliciesService,
+    private readonly resolvers: ResolverInspector,
   ) {
     // This runs in the constructor, because a host builds its Swagger document and connects gateways before any init
     // hook.
@@ -91,19 +92,9 @@ export class HostInspector {
     const problems = [
       ...members.flatMap((member) => this.problemsOf(member)),
       ...unreachable.map(({ name }) => `${name} ${NOT_A_ROUTE}`),
+      ...this.resolvers.problems(),
     ];
     if (problems.length > 0) throw new SetupError(...new Set(problems));
-  }
-
-  messageHandlersLeftToGlobalGuard(): string[] {
-    if (this.settings.globalGuard === false) return [];
-    return this.members()
-      .filter(({ handler }) => Reflect.hasMetadata(MESSAGE_PATTERN, handler))
-      .filter(({ type, name }) => {
-        const { mode, isAskedFor } = accessReader.ofMethod(type, name);
-        return mode === 'required' && !isAskedFor;
-      })
-      .map(({ type, name }) => `${type.name}.${name}`);
   }
 
   private problemsOf({ type, name, handler }: Member): string[] {
@@ -119,23 +110,9 @@ export class HostInspector {
     const problems = access.policies
       .filter(([policy]) => !this.policies.has(policy))
       .map(([policy]) => `${type.name} uses @Policy('${policy}'), which is not among AuthModule's policies`);
-    if (Reflect.getMetadata(FIELD_RESOLVER, handler)) {
-      if (hasRequirements(access) && !this.guardsRunOnFields())
-        problems.push(
-          `${type.name}.${name} has @Roles, @Scopes or @Policy (or @RecentLogin), which needs fieldResolverEnhancers: ['guards'] in GraphQLModule`,
-        );
-    } else if (own?.decorated && hasRequirements(own) && ![handler, own.decorated].some(isEntryPoint)) {
+    if (own?.decorated && hasRequirements(own) && ![handler, own.decorated].some(isEntryPoint))
       problems.push(`${type.name}.${name} ${NOT_A_ROUTE}`);
-    }
     return problems;
-  }
-
-  private guardsRunOnFields(): boolean {
-    return [...this.modules.values()].some((module) => {
-      const options = module.providers.get(GRAPHQL_OPTIONS)?.instance as
-        { fieldResolverEnhancers?: string[] } | undefined;
-      return options?.fieldResolverEnhancers?.includes('guards');
-    });
   }
 
   private showLock({ type, name, handler }: Member): void {
@@ -153,7 +130,7 @@ export class HostInspector {
       );
   }
 
-  /** Adds `BackstopGuard` to the classes that global guards miss: Nest 11's gateways, and some microservices. */
+  /** Adds `BackstopGuard` to the classes that global guards may miss, and to those that have lost a guard. */
   private addBackstops(): void {
     const modules = [...this.modules.values()];
     const backstop = modules
@@ -163,7 +140,7 @@ export class HostInspector {
       for (const type of classesOf(module)) {
         const isGateway = Reflect.hasMetadata(GATEWAY, type);
         if (isGateway) rememberHandshakes(type.prototype as object);
-        if (!backstop || !(isGateway || membersOf(type).some(hasLostGuard))) continue;
+        if (!backstop || !(isGateway || membersOf(type).some(needsBackstop))) continue;
         // The metadata names the guard's class and not this app's instance, because another app in the process may share
         // the controller.
         Reflect.defineMetadata(GUARDS, [...new Set([BackstopGuard, ...guardsOf(type)])], type);

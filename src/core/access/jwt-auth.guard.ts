@@ -11,11 +11,15 @@ import type { VerifiedToken } from '../tokens/verified-token.js';
 import { type Access, AccessReader } from './access.js';
 import type { AccessEvents } from './access-events.js';
 import { Authenticator } from './authenticator.js';
-import { verifiedByStrategy } from './jwt.strategy.js';
 import { toMessageError } from './messages.js';
 import { PoliciesService, requireRoles } from './policies.service.js';
 import { requireRecentLogin } from './recent-login.js';
-import { keepPrincipal, RequestUserService } from './request-principal.js';
+import {
+  identificationKey,
+  identifications,
+  keepPrincipal,
+  RequestUserService,
+} from './request-principal.js';
 import { apiKeyError } from './scopes.js';
 import { type Call, callOf, toSocketError } from './transports.js';
 
@@ -59,8 +63,9 @@ export class JwtAuthGuard implements CanActivate {
   }
 
   private async admit(access: Access, call: Call, context: ExecutionContext): Promise<void> {
-    const byStrategy = call.response && verifiedByStrategy.get(call.request);
-    const verified = byStrategy ?? (await this.authenticate(call, access));
+    const known = identifications.get(identificationKey(call, context));
+    const verified: (VerifiedToken & { user?: unknown }) | undefined = await (known ??
+      this.authenticate(call, access));
     if (!verified) throw new AuthError('token_missing');
     const { principal } = verified;
     // Where anyone may come, an API key that is not meant for the route counts as nobody.
@@ -68,9 +73,9 @@ export class JwtAuthGuard implements CanActivate {
 
     assertAuthorized(verified, access);
     if (access.maxLoginAge !== undefined) requireRecentLogin(principal, access.maxLoginAge, this.clock.now());
-    call.carrier.user = byStrategy?.user ?? (await this.requestUsers.userFor(principal));
+    call.carrier.user = verified.user ?? (await this.requestUsers.userFor(principal));
     keepPrincipal(call.carrier, call.carrier.user, principal);
-    this.endWithSession(principal, access, call, context);
+    endWithSession(this.sessionWatcher, principal, access, call, context);
     if (access.policies.length > 0) await this.policies.enforce(principal, access.policies, call.request);
   }
 
@@ -79,17 +84,6 @@ export class JwtAuthGuard implements CanActivate {
     { allowsQueryToken }: Access,
   ): Promise<VerifiedToken | undefined> {
     return this.authenticator.authenticate(request, { allowsQueryToken, socket });
-  }
-
-  /** A stream or a socket goes on after the guard has run, so it is set up to end with its session. */
-  private endWithSession(principal: Principal, access: Access, call: Call, context: ExecutionContext): void {
-    if (call.socket) authenticatedSockets.add(call.carrier);
-    if (!access.isStream && !call.socket) return;
-
-    const watch: Watcher = (onEnd) => this.sessionWatcher.watch(principal, onEnd);
-    if (call.response) endEventStream(call.response, watch);
-    else if (access.isStream || (context.getType() === 'ws' && access.mode === 'required'))
-      endResponsesWithSession(context, watch);
   }
 
   /** All messages of a socket share one `user`, which a public handler must not see once its token is dead. */
@@ -121,6 +115,23 @@ export class JwtAuthGuard implements CanActivate {
     if (context.getType() === 'rpc') throw await toMessageError(error, context);
     throw context.getType() === 'ws' ? await toSocketError(error) : error;
   }
+}
+
+/** A stream or a socket goes on after the guards have run, so it is set up to end with its session. */
+export function endWithSession(
+  sessionWatcher: SessionWatcher,
+  principal: Principal,
+  access: Access,
+  call: Call,
+  context: ExecutionContext,
+): void {
+  if (call.socket) authenticatedSockets.add(call.carrier);
+  if (!access.isStream && !call.socket) return;
+
+  const watch: Watcher = (onEnd) => sessionWatcher.watch(principal, onEnd);
+  if (call.response) endEventStream(call.response, watch);
+  else if (access.isStream || (context.getType() === 'ws' && access.mode === 'required'))
+    endResponsesWithSession(context, watch);
 }
 
 function assertAuthorized({ principal, status }: VerifiedToken, access: Access): void {

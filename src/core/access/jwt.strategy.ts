@@ -7,10 +7,8 @@ import { logError } from '../../platform/http/error-responses.js';
 import type { HttpRequest } from '../../platform/http/platform.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { statusOf } from '../tokens/token-status.js';
-import type { VerifiedToken } from '../tokens/verified-token.js';
-import type { Access } from './access.js';
 import { Authenticator } from './authenticator.js';
-import { keepPrincipal, principalOf, RequestUserService } from './request-principal.js';
+import { identifications, keepPrincipal, principalOf, routeAccess } from './request-principal.js';
 import { apiKeyError } from './scopes.js';
 
 // The name is not "jwt", because a host may have a strategy of that name.
@@ -21,15 +19,6 @@ type PlatformRequest = HttpRequest & { app?: object; server?: object };
 
 // Passport keeps one strategy for each name in a process, but a process may run several apps, as tests do.
 const runningStrategies = new Set<JwtStrategy>();
-const accessByRequest = new WeakMap<object, Access>();
-
-/** What the strategy has verified, so that a `JwtAuthGuard` after it does not run the host's hooks again. */
-export const verifiedByStrategy = new WeakMap<object, VerifiedToken & { user: unknown }>();
-
-/** Passport gives a strategy only the request, so `BackstopGuard` stores the route's `@Scopes` and `@AllowQueryToken()` here. */
-export function rememberAccess(request: object, access: Access): void {
-  accessByRequest.set(request, access);
-}
 
 /** The Passport strategy behind `@UseGuards(AuthGuard('latchkey-jwt'))`. It admits what `JwtAuthGuard` admits, and leaves the 401 to Nest. */
 @Injectable()
@@ -37,7 +26,6 @@ export class JwtStrategy extends PassportStrategy(passport.Strategy, JWT_STRATEG
   constructor(
     private readonly authenticator: Authenticator,
     private readonly adapterHost: HttpAdapterHost,
-    private readonly requestUsers: RequestUserService,
     lifecycle: Lifecycle,
   ) {
     super();
@@ -73,22 +61,22 @@ export class JwtStrategy extends PassportStrategy(passport.Strategy, JWT_STRATEG
 
   /** Returns what Passport makes `request.user`. */
   async validate(request: HttpRequest): Promise<unknown> {
-    // `JwtAuthGuard` may have run already. That does not count for a socket's handshake, which outlives a logout.
+    // A guard of ours may have run already. That does not count for a socket's handshake, which outlives a logout.
     const isHttp = 'app' in request || 'server' in request;
     const known = principalOf(request);
     if (isHttp && known && statusOf(known)) return request.user;
 
-    const access = accessByRequest.get(request);
-    const verified = await this.authenticator.authenticate(request, {
-      allowsQueryToken: access?.allowsQueryToken,
-    });
-    if (!verified) throw new AuthError('token_missing');
-    const keyError = apiKeyError(verified.principal, access ?? { scopeGroups: [] });
+    const access = routeAccess.get(request);
+    const pending =
+      (isHttp ? identifications.get(request) : undefined) ??
+      this.authenticator.identify(request, { allowsQueryToken: access?.allowsQueryToken });
+    identifications.set(request, pending);
+    const caller = await pending;
+    if (!caller) throw new AuthError('token_missing');
+    const keyError = apiKeyError(caller.principal, access ?? { scopeGroups: [] });
     if (keyError) throw keyError;
-    const user = await this.requestUsers.userFor(verified.principal);
-    verifiedByStrategy.set(request, { ...verified, user });
-    keepPrincipal(request, user, verified.principal);
-    return user;
+    keepPrincipal(request, caller.user, caller.principal);
+    return caller.user;
   }
 
   serves(server: object): boolean {

@@ -1,11 +1,29 @@
-import { Injectable } from '@nestjs/common';
+import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { invalidToken } from '../tokens/jwt.js';
 import type { Principal } from '../tokens/principal.js';
+import { isOwnSession, statusOf } from '../tokens/token-status.js';
+import type { VerifiedToken } from '../tokens/verified-token.js';
+import type { Access } from './access.js';
 import { AccessSettings } from './access-settings.js';
+import type { Call } from './transports.js';
 
 /** A request, or a socket. */
 interface Carrier {
   user?: unknown;
+}
+
+/** A verified token, and what `request.user` is for it. */
+export type Identification = VerifiedToken & { user: unknown };
+
+/** What is known of a call's token already, so that no later guard runs the host's hooks again. */
+export const identifications = new WeakMap<object, Promise<Identification | undefined>>();
+
+/** Passport gives a strategy only the request, so the route's `@Scopes` and `@AllowQueryToken()` are left here. */
+export const routeAccess = new WeakMap<object, Access>();
+
+/** Only an HTTP request is a single call. A query's fields, and a socket's messages, share theirs. */
+export function identificationKey({ request, response }: Call, context: ExecutionContext): object {
+  return response ? request : context;
 }
 
 // The principal is kept here where the `requestUser` option gives `user` another shape.
@@ -37,7 +55,10 @@ export class RequestUserService {
   async userFor(principal: Principal): Promise<unknown> {
     const user = this.settings.requestUser ? await this.settings.requestUser(principal) : principal;
     if (!user) throw invalidToken('requestUser returned no user');
-    if (user !== principal && typeof user === 'object') madeFrom.set(user, principal);
+    if (user === principal || typeof user !== 'object') return user;
+    // An object from the host's cache serves several tokens, and is judged by the one that may do least.
+    const earlier = statusOf(madeFrom.get(user) ?? principal);
+    if (!madeFrom.has(user) || (earlier && isOwnSession(earlier))) madeFrom.set(user, principal);
     return user;
   }
 }

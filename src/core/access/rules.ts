@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { SetMetadata, type Type } from '@nestjs/common';
 
 /** A policy's name, and the further arguments that it gets. */
 export type PolicyCall = [name: string, ...args: unknown[]];
@@ -127,9 +127,24 @@ export function guardsOf(target: object): unknown[] {
   return (Reflect.getMetadata(GUARDS, target) as unknown[] | undefined) ?? [];
 }
 
+/** `@UseGuards` takes classes and instances alike. */
+export function instanceOrPrototype(guard: unknown): object {
+  return Object(typeof guard === 'function' ? guard.prototype : guard) as object;
+}
+
+const NEEDS_NO_CALLER = 'latchkey:needs-no-caller';
+
+/** Marks a guard of ours for which `IdentifyingGuard` need not read a token. */
+export function NeedsNoCaller(): ClassDecorator {
+  return SetMetadata(NEEDS_NO_CALLER, true);
+}
+
+export function needsNoCaller(guard: object): boolean {
+  return Reflect.hasMetadata(NEEDS_NO_CALLER, guard.constructor);
+}
+
 /** Counts how often `@UseGuards` names the guard, a subclass of it, or an instance. */
 export function countGuard(target: object, guard: Type): number {
-  return guardsOf(target).filter(
-    (used) => used === guard || (typeof used === 'function' ? used.prototype : used) instanceof guard,
-  ).length;
+  return guardsOf(target).filter((used) => used === guard || instanceOrPrototype(used) instanceof guard)
+    .length;
 }

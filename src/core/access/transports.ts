@@ -86,7 +86,8 @@ export function callOf(context: ExecutionContext): Call {
       return { request, carrier: request, response: context.getArgByIndex(1) };
     }
     case 'graphql':
-      return graphqlCall(context.getArgByIndex<GraphqlContext | undefined>(2) ?? {});
+      // A reference resolver has no `args`, but the context always comes before the last argument.
+      return graphqlCall(context.getArgs<(GraphqlContext | undefined)[]>().at(-2) ?? {});
     case 'ws': {
       const client = context.getArgByIndex<SocketClient>(0);
       return {

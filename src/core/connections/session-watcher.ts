@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Injectable, Optional } from '@nestjs/common';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { describe } from '../../platform/errors/describe.js';
@@ -48,7 +49,8 @@ export class SessionWatcher {
     if (!status) throw new Error('Only a principal from the guard or from verify can be watched, not a copy');
     const { sessionId, revocations } = status;
     this.start(revocations);
-    const watch = { status, onEnd, longGaps: revocations?.freshness.longGaps };
+    // The end comes in another request, such as the logout, whose context the listener must not see.
+    const watch = { status, onEnd: AsyncResource.bind(onEnd), longGaps: revocations?.freshness.longGaps };
     this.bySession.set(sessionId, (this.bySession.get(sessionId) ?? new Set()).add(watch));
     queueMicrotask(() => {
       this.check(watch);

@@ -15,19 +15,21 @@ export class LinkUrlsService {
   ) {}
 
   urlOf(kind: LinkKind, token: string): string {
-    const url = new URL(this.pageFor(kind));
-    const parameters = { token, ...(kind === 'invitation' && { invited: '1' }) };
-    for (const [name, value] of Object.entries(parameters)) {
+    const parameters = new URLSearchParams({ token, ...(kind === 'invitation' && { invited: '1' }) });
+    const [hostPage, ourPage] =
+      kind === 'resetPassword' || kind === 'invitation'
+        ? [this.settings.resetPasswordUrl, RESET_PASSWORD_PAGE]
+        : [this.settings.verifyEmailUrl, VERIFY_EMAIL_PAGE];
+    // A browser does not send the fragment, so no request log gets the token.
+    if (!hostPage && this.routes.has('GET', ourPage))
+      return `${this.routes.urlOf(ourPage)}#${parameters.toString()}`;
+
+    const url = new URL(hostPage ?? this.routes.urlOf(ourPage));
+    for (const [name, value] of parameters) {
       // A page that routes by fragment reads its parameters there.
       if (url.hash) url.hash += `${url.hash.includes('?') ? '&' : '?'}${name}=${value}`;
       else url.searchParams.set(name, value);
     }
     return url.href;
-  }
-
-  private pageFor(kind: LinkKind): string {
-    return kind === 'resetPassword' || kind === 'invitation'
-      ? (this.settings.resetPasswordUrl ?? this.routes.urlOf(RESET_PASSWORD_PAGE))
-      : (this.settings.verifyEmailUrl ?? this.routes.urlOf(VERIFY_EMAIL_PAGE));
   }
 }

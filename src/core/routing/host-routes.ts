@@ -12,8 +12,6 @@ export interface HostRoute {
   /** The path as `shapeOf` gives it, without any global prefix. */
   shape: string;
   handler: string;
-  /** Its module's place in the order in which Nest registers routes. */
-  place: number;
 }
 
 function metadataOf(key: string, target: object): unknown {
@@ -21,7 +19,10 @@ function metadataOf(key: string, target: object): unknown {
 }
 
 function pathsOf(target: object): string[] {
-  return [metadataOf('path', target)].flat().filter((path) => typeof path === 'string');
+  const paths = [metadataOf('path', target)].flat().filter((path) => typeof path === 'string');
+  // `health{/:check}` on Express, and `health/:check?` on Fastify, each stand for two paths.
+  const optional = /\{([^*}]*)\}|(\/:\w+)\?/g;
+  return paths.flatMap((path) => [...new Set(['', '$1$2'].map((part) => path.replace(optional, part)))]);
 }
 
 /** The path that `RouterModule` has given a module. */
@@ -42,7 +43,7 @@ export function hostRoutes(modules: ModulesContainer, application: ApplicationCo
     return versioning?.type !== VersioningType.URI || [version].flat().includes(VERSION_NEUTRAL);
   };
 
-  return [...modules.values()].flatMap((module, place) => {
+  return [...modules.values()].flatMap((module) => {
     const base = modulePathOf(module.metatype, modules);
     const types = [...module.controllers.values()]
       .map(({ metatype }) => metatype as Type)
@@ -57,7 +58,6 @@ export function hostRoutes(modules: ModulesContainer, application: ApplicationCo
             method,
             shape: shapeOf(joinPath(base, outer, inner)),
             handler: `${type.name}.${name}`,
-            place,
           })),
         );
       }),

@@ -9,7 +9,8 @@ export function joinPath(...parts: (string | undefined)[]): string {
 export function shapeOf(path: string): string {
   return joinPath(path)
     .toLowerCase()
-    .replace(/:\w+|\{\w+\}/g, ':');
+    .replace(/:\w+|\{\w+\}/g, ':')
+    .replace(/\{?\*\w*\}?/g, '*');
 }
 
 /** The client credentials grant, which discovery and Swagger UI point to while it is on. */

@@ -31,7 +31,6 @@ export interface RouteDocs {
 
 export interface RouteOptions {
   docs?: RouteDocs;
-  yieldsToHost?: boolean;
   allowsIdle?: boolean;
   platform?: 'express' | 'fastify';
 }
@@ -53,11 +52,6 @@ function SetRouteOptions(options: RouteOptions): MethodDecorator {
 /** Puts the route into the OpenAPI document. It stands in for @nestjs/swagger, which a host need not have. */
 export function Documented(docs: RouteDocs): MethodDecorator {
   return SetRouteOptions({ docs });
-}
-
-/** Leaves the route out if the host has one with the same path. Every route added after 0.1.0 has this, or a setting. */
-export function YieldsToHost(): MethodDecorator {
-  return SetRouteOptions({ yieldsToHost: true });
 }
 
 /** Requests to this route do not count as activity for `DATABASE_REST_AFTER`. */

@@ -2,7 +2,6 @@ import { Injectable, type Type } from '@nestjs/common';
 import { type AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { SetupError } from '../../platform/errors/setup-error.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
-import { logger } from '../../platform/runtime/logger.js';
 import { type HostRoute, hostRoutes, MODULE_PATH } from './host-routes.js';
 import { documentForHost } from './host-swagger.js';
 import { joinPath, shapeOf } from './paths.js';
@@ -12,15 +11,12 @@ import { ROUTE_GROUPS, RoutingSettings } from './routing-settings.js';
 
 interface MountedRoute extends RouteInfo {
   group: ControllerOptions['group'];
-  /** Its module's place in the order in which Nest registers routes. */
-  place: number;
 }
 
 /** Our routes that are switched on, and where they are mounted. */
 @Injectable()
 export class RouteTable {
   private readonly switchedOn: MountedRoute[] = [];
-  private settled?: MountedRoute[];
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -32,7 +28,7 @@ export class RouteTable {
     // Controllers are declared before async options are known. So those that are switched off are removed here, before
     // Nest reads their routes.
     const declared: MountedRoute[] = [];
-    for (const [place, module] of [...modules.values()].entries()) {
+    for (const module of modules.values()) {
       for (const [token, { metatype }] of module.controllers) {
         if (!metatype || !Reflect.hasMetadata(CONTROLLER_OPTIONS, metatype)) continue;
         if (settings.routePrefix)
@@ -42,7 +38,7 @@ export class RouteTable {
             module.metatype,
           );
         const options = Reflect.getMetadata(CONTROLLER_OPTIONS, metatype) as ControllerOptions;
-        const routes = routesOf(metatype as Type).map((route) => ({ ...route, group: options.group, place }));
+        const routes = routesOf(metatype as Type).map((route) => ({ ...route, group: options.group }));
         declared.push(...routes);
         if (settings.disabledRoutes.includes(options.group) || options.when?.(settings) === false)
           module.controllers.delete(token);
@@ -60,44 +56,33 @@ export class RouteTable {
     });
   }
 
-  /**
-   * Until `settle` is called, this is computed at each call, because a host turns versioning on after the modules are
-   * made.
-   */
   get routes(): MountedRoute[] {
-    if (this.settled) return this.settled;
-    const ofHost = hostRoutes(this.modules, this.application);
     const platform = (this.adapterHost.httpAdapter as AbstractHttpAdapter | null)?.getType();
-    return this.switchedOn.filter(
-      (route) =>
-        (route.platform ?? platform) === platform && !(route.yieldsToHost && this.rivalOf(route, ofHost)),
-    );
+    return this.switchedOn.filter((route) => (route.platform ?? platform) === platform);
   }
 
-  /** Fixes the list of routes once Nest registers them, and warns of each clash with a route of the host. */
-  settle(): void {
-    if (this.settled) return;
-    this.settled = this.routes;
+  /** Call this once Nest registers the routes, because a host turns versioning on after the modules are made. */
+  assertNoClash(): void {
     const ofHost = hostRoutes(this.modules, this.application);
-    for (const route of this.switchedOn) {
-      const [rival, name] = [this.rivalOf(route, ofHost), `${route.method} ${joinPath(route.path)}`];
-      if (!rival) continue;
-      const outcome =
-        route.yieldsToHost || rival.place < route.place
-          ? `${rival.handler} hides Latchkey's ${name}`
-          : `Latchkey's ${name} hides ${rival.handler}`;
-      logger.warn(`${outcome}; add '${name}' to disabledRoutes, or set a routePrefix`);
-    }
+    const problems = this.routes.flatMap((route) => {
+      const rival = this.rivalOf(route, ofHost);
+      const name = `${route.method} ${joinPath(route.path)}`;
+      const entry = route.method === 'ALL' ? route.group : name;
+      return rival
+        ? `${rival.handler} has the same route as Latchkey's ${name}. Add '${entry}' to disabledRoutes, or set a routePrefix`
+        : [];
+    });
+    if (problems.length > 0) throw new SetupError(...problems);
   }
 
   /** Nest reads a controller's routes from its prototype, so a route that is off is replaced there by a plain function. */
   hideDisabledRoutes(controller: object): void {
     const prototype = Object.getPrototypeOf(controller) as object;
     const doubtful = routesOf(prototype.constructor as Type).filter(
-      (route) => route.yieldsToHost ?? this.isDisabled(route),
+      (route) => route.platform ?? this.isDisabled(route),
     );
     if (doubtful.length === 0) return;
-    // A proxy decides only when Nest asks. By then it is known which routes the host has.
+    // A proxy decides only when Nest asks, because a testing module gets its platform late.
     const get = (target: object, name: string | symbol, receiver: unknown): unknown => {
       const route = doubtful.find(({ operationId }) => operationId === name);
       return route && !this.has(route.method, route.path)
@@ -130,11 +115,11 @@ export class RouteTable {
     return origin + joinPath(...base, ...mounted.slice(overlap));
   }
 
-  /** Whether a route that the platform has, such as `/api/auth/sessions/:id`, is one of ours. */
-  isMountedAt(method: string, pattern: string): boolean {
-    const matches = (route: RouteInfo): boolean =>
-      route.method === method && this.pathOf(route.path) === pattern;
-    return this.switchedOn.some(matches) && this.routes.some(matches);
+  /** Finds our route by the pattern that the platform has for it, such as `/api/auth/sessions/:id`. */
+  routeAt(method: string, pattern: string): RouteInfo | undefined {
+    return this.routes.find(
+      (route) => [method, 'ALL'].includes(route.method) && this.pathOf(route.path) === pattern,
+    );
   }
 
   private isDisabled(route: RouteInfo): boolean {
@@ -143,7 +128,9 @@ export class RouteTable {
 
   private rivalOf({ method, path }: RouteInfo, ofHost: HostRoute[]): HostRoute | undefined {
     const shape = shapeOf(joinPath(this.settings.routePrefix, path));
-    return ofHost.find((other) => other.shape === shape && [method, 'ALL'].includes(other.method));
+    return ofHost.find(
+      (other) => other.shape === shape && (method === 'ALL' || [method, 'ALL'].includes(other.method)),
+    );
   }
 }
 

@@ -2,14 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import { type Fields, fieldsOf, omitFields } from '../../platform/http/body.js';
 import type { HttpRequest } from '../../platform/http/platform.js';
-import { isRecord } from '../../platform/text/text.js';
+import { withoutSecrets } from '../../platform/http/secret-fields.js';
 import { HooksService } from '../hooks/hooks.service.js';
 import type { AttemptAction, SignInEvents } from './sign-in-events.js';
-
-// A form may repeat the password under a name of its own, such as confirmPassword.
-const PASSWORDS = /password/i;
-const CODES = /^(code|twoFactor\w*|credential|idToken|accessToken|authorizationCode)$/i;
-const MAX_DEPTH = 16;
 
 /** Asks the host's `onAttempt` whether a registration, a sign-in or a request for mail may begin. */
 @Injectable()
@@ -25,9 +20,7 @@ export class AttemptsService {
       new RegExp(`^(${Object.keys(input).join('|')})$`, 'i'),
     );
     const validated = Object.entries(input).filter(([, value]) => value !== undefined);
-    const fields = withoutPasswords(
-      omitFields({ ...others, ...Object.fromEntries(validated) }, CODES),
-    ) as Fields;
+    const fields = withoutSecrets({ ...others, ...Object.fromEntries(validated) }, Object.keys(input));
     // Only `true` counts, so `fields.captcha && check()` admits no request that lacks the field.
     const verdict: unknown = await events.onAttempt({ action, fields, request });
     if (verdict !== true)
@@ -36,13 +29,4 @@ export class AttemptsService {
         reason: 'onAttempt did not return true',
       });
   }
-}
-
-/** What is nested too deep to be searched is left out. */
-function withoutPasswords(value: unknown, depth = 0): unknown {
-  if (depth > MAX_DEPTH) return undefined;
-  if (Array.isArray(value)) return value.map((item) => withoutPasswords(item, depth + 1));
-  if (!isRecord(value)) return value;
-  const members = Object.entries(omitFields(value, PASSWORDS));
-  return Object.fromEntries(members.map(([name, member]) => [name, withoutPasswords(member, depth + 1)]));
 }

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Database, type Transaction } from '../../platform/database/database.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
 import type { Fields } from '../../platform/http/body.js';
+import { withoutSecrets } from '../../platform/http/secret-fields.js';
 import { BoundedQueue } from '../../platform/runtime/bounded-queue.js';
 import { type Actor, AuditService, HOST_ACTOR } from '../audit/audit.service.js';
 import { HooksService } from '../hooks/hooks.service.js';
@@ -56,7 +57,7 @@ export class RegistrationService {
       });
     }
     draft.emailSource = 'self';
-    const origin: Origin = { source: 'registration', fields, provider };
+    const origin: Origin = { source: 'registration', fields: withoutSecrets(fields, []), provider };
     const user = await this.users.insert(transaction, draft, {
       origin,
       amend: () => this.admit(transaction, draft, origin, actor),

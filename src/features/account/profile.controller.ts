@@ -2,7 +2,7 @@ import { Body, Patch } from '@nestjs/common';
 import { SessionOnly } from '../../core/access/decorators.js';
 import { type Caller, CurrentCaller } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
-import { Documented, YieldsToHost } from '../../core/routing/route-decorators.js';
+import { Documented } from '../../core/routing/route-decorators.js';
 import { USER } from '../../core/routing/schemas.js';
 import { DefaultProfile } from '../../core/users/default-profile.js';
 import type { OwnUser, Profile } from '../../core/users/user.js';
@@ -14,7 +14,6 @@ export class ProfileController {
 
   @Patch('users/me/profile')
   @SessionOnly()
-  @YieldsToHost()
   @Documented({
     summary: 'Change the profile',
     description:

@@ -3,7 +3,7 @@ import { Roles, SessionOnly } from '../../core/access/decorators.js';
 import { type Caller, CurrentCaller } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { arrayOf, BOOLEAN, object, string, TIME } from '../../core/routing/openapi.js';
-import { Documented, YieldsToHost } from '../../core/routing/route-decorators.js';
+import { Documented } from '../../core/routing/route-decorators.js';
 import { LockdownService } from '../../core/sign-in/lockdown.service.js';
 import { OwnAccountService, REAUTHENTICATION_ERRORS } from '../../core/sign-in/own-account.service.js';
 import { ProofRequest } from '../../core/sign-in/sign-in.dto.js';
@@ -45,7 +45,6 @@ export class SignInMethodsController {
 
   @Get('admin/users/:id/ways-in')
   @SessionOnly()
-  @YieldsToHost()
   @Documented({
     summary: "List a user's sign-in methods",
     response: object('WaysIn', { items: arrayOf(SIGN_IN_METHOD), lockedDown: BOOLEAN }),
@@ -58,7 +57,6 @@ export class SignInMethodsController {
   @Delete('admin/users/:id/ways-in/:name')
   @HttpCode(204)
   @SessionOnly()
-  @YieldsToHost()
   @Documented({
     summary: 'Remove one sign-in method, and end the sessions that it opened',
     description: 'The name is the id from the list.',
@@ -77,7 +75,6 @@ export class SignInMethodsController {
   @Post('admin/users/:id/lockdown')
   @HttpCode(204)
   @SessionOnly()
-  @YieldsToHost()
   @Documented({
     summary: 'Remove every sign-in method, session and pending link',
     description: 'Nobody can sign in until a reset by mail or a new password.',

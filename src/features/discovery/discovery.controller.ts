@@ -5,7 +5,7 @@ import { FEED_PATH } from '../../core/revocations/feed-page.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { ANY_OBJECT, arrayOf, object, string } from '../../core/routing/openapi.js';
 import { TOKEN_PATH } from '../../core/routing/paths.js';
-import { Documented, YieldsToHost } from '../../core/routing/route-decorators.js';
+import { Documented } from '../../core/routing/route-decorators.js';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { Settings } from '../../core/settings.js';
 import { Synchronizer } from '../../platform/database/synchronizer.js';
@@ -72,7 +72,6 @@ export class DiscoveryController {
   }
 
   @Get('.well-known/oauth-authorization-server')
-  @YieldsToHost()
   @Public()
   @Documented({ summary: 'Find the same under the name that RFC 8414 gives it', response: METADATA })
   getAuthorizationServerMetadata(): object {

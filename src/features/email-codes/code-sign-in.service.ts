@@ -85,7 +85,7 @@ export class CodeSignInService {
     await this.throttle.countByAddress('registrations', actor.ip);
     return this.registration.transaction(async (transaction) => {
       if (!(await reserveName(transaction, email))) throw refused('the address was registered meanwhile');
-      const extraFields = omitFields(fields, /^(email|code|twoFactor\w*)$/i);
+      const extraFields = omitFields(fields, /^(email|code)$/i);
       return this.registration.enrol(transaction, draft, actor, null, extraFields);
     });
   }

@@ -2,7 +2,7 @@ import { All, applyDecorators, Get, Query } from '@nestjs/common';
 import { Authenticated, ChecksScopesItself, CurrentUser, Public } from '../../core/access/decorators.js';
 import { CurrentCall, type HttpCall } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
-import { Documented, OnlyOn, YieldsToHost } from '../../core/routing/route-decorators.js';
+import { Documented, OnlyOn } from '../../core/routing/route-decorators.js';
 import { PRINCIPAL } from '../../core/routing/schemas.js';
 import type { Principal } from '../../core/tokens/principal.js';
 import { TOKEN_ERRORS } from '../../platform/errors/catalogue.js';
@@ -12,11 +12,7 @@ import { FORWARD_PATH, ForwardAuthService, VERIFY_PATH } from './forward-auth.se
 
 /** Envoy keeps the client's method, and appends the client's path and query to ours. */
 function AllBelow(path: string, platform: 'express' | 'fastify'): MethodDecorator {
-  return applyDecorators(
-    All(`${path}/${platform === 'express' ? '{*rest}' : '*'}`),
-    OnlyOn(platform),
-    YieldsToHost(),
-  );
+  return applyDecorators(All(`${path}/${platform === 'express' ? '{*rest}' : '*'}`), OnlyOn(platform));
 }
 
 @AuthController({ group: 'verify' })
@@ -46,7 +42,6 @@ export class VerifyController {
 
   @Get(FORWARD_PATH)
   @Public()
-  @YieldsToHost()
   @Documented({
     summary: "Check a token for a proxy, and renew a browser's cookies",
     description: 'Like /auth/verify. The proxy must pass its Set-Cookie on to the browser.',
@@ -60,7 +55,6 @@ export class VerifyController {
 
   @Get('auth/browser-session')
   @Public()
-  @YieldsToHost()
   @Documented({
     summary: "Check a browser's cookies for a server that renders pages",
     description:

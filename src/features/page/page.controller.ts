@@ -5,7 +5,6 @@ import type { Features } from '../../browser/page/features.js';
 import { CurrentUser, Public, SessionOnly } from '../../core/access/decorators.js';
 import { RESET_PASSWORD_PAGE, VERIFY_EMAIL_PAGE } from '../../core/mail/link-urls.service.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
-import { YieldsToHost } from '../../core/routing/route-decorators.js';
 import { RouteTable } from '../../core/routing/route-table.js';
 import { OwnAccountService } from '../../core/sign-in/own-account.service.js';
 import { SignInMethodRegistry } from '../../core/sign-in/sign-in-method.registry.js';
@@ -121,7 +120,6 @@ export class PageFilesController {
 
   @Get('page/proof')
   @SessionOnly()
-  @YieldsToHost()
   async getProof(@CurrentUser() principal: Principal): Promise<{ hasPassword: boolean }> {
     return {
       hasPassword: await this.account.hasPassword(principal),

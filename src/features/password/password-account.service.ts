@@ -52,7 +52,7 @@ export class PasswordAccountService {
       await assertNamesFree(this.database, user);
       return hasher.hash(password);
     });
-    const extraFields = omitFields(fields, /^(username|email|password)$/i);
+    const extraFields = omitFields(fields, /^(username|email)$/i);
     const created = await this.registration.transaction((transaction) =>
       this.registration.enrol(transaction, user, actor, null, extraFields),
     );

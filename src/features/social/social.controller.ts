@@ -3,7 +3,7 @@ import { Public } from '../../core/access/decorators.js';
 import { CurrentCall, type HttpCall } from '../../core/routing/actor.js';
 import { AuthController } from '../../core/routing/auth-controller.js';
 import { arrayOf, object, string } from '../../core/routing/openapi.js';
-import { AllowIdle, Documented, YieldsToHost } from '../../core/routing/route-decorators.js';
+import { AllowIdle, Documented } from '../../core/routing/route-decorators.js';
 import { GRANT } from '../../core/routing/schemas.js';
 import { AttemptsService } from '../../core/sign-in/attempts.service.js';
 import { type DeliveredGrant, GrantDeliveryService } from '../../core/sign-in/grant-delivery.service.js';
@@ -86,7 +86,6 @@ export class SocialController {
   @Post('auth/social/verifier')
   @HttpCode(200)
   @Public()
-  @YieldsToHost()
   @AllowIdle()
   @Documented({
     summary: 'Make a code verifier and its challenge',

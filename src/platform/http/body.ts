@@ -14,6 +14,7 @@ interface CapturedBody {
 }
 
 const captured = new WeakMap<object, CapturedBody>();
+const parsed = new WeakMap<object, unknown>();
 
 /** Reads a body ahead of the platform's parser, so that our routes treat it alike under any host. */
 export async function captureBody(request: IncomingMessage, stream: Readable): Promise<void> {
@@ -41,10 +42,15 @@ export async function captureBody(request: IncomingMessage, stream: Readable): P
   delete request.headers['transfer-encoding'];
 }
 
+/** Keeps what another parser has made of the body, so that `request.body` can be replaced. */
+export function keepParsedBody(request: HttpRequest): void {
+  parsed.set(request, request.body ?? {});
+}
+
 /** The body's fields. On a host's own route, they are what the host's parser made. */
 export function fieldsOf(request: HttpRequest): Fields {
   const body = captured.get(request.raw ?? request);
-  if (!body) return asFields(request.body ?? {});
+  if (!body) return asFields(parsed.get(request) ?? request.body ?? {});
   if (body.bytes instanceof AuthError) throw body.bytes;
   if (body.bytes.length > 0 && (headerOf(request, 'content-encoding') ?? 'identity') !== 'identity') {
     throw malformed('The body must not be compressed.');
@@ -52,7 +58,7 @@ export function fieldsOf(request: HttpRequest): Fields {
   return parseBody(body.bytes, body.contentType);
 }
 
-/** What a host's guards find in `request.body`. A bad body is reported later, by the route itself. */
+/** A bad body is reported later, by the route itself. */
 export function fieldsOrNone(request: HttpRequest): Fields {
   try {
     return fieldsOf(request);

@@ -1,3 +1,5 @@
+import { outsideRequest } from './outside-request.js';
+
 // A slow or stuck batch holds up the next for this many milliseconds at most.
 const MAX_WAIT = 10;
 
@@ -33,7 +35,7 @@ export function batched<Input, Output>(
 
   const startWaiting = (): void => {
     clearTimeout(deadline);
-    while (waiting.length > 0) void run(waiting.splice(0, maxSize));
+    while (waiting.length > 0) void outsideRequest(() => run(waiting.splice(0, maxSize)));
   };
 
   return (input) =>

@@ -1,6 +1,7 @@
 import type { BeforeApplicationShutdown, OnApplicationShutdown } from '@nestjs/common';
 import { describe } from '../errors/describe.js';
 import { logger } from './logger.js';
+import { outsideRequest } from './outside-request.js';
 
 /** Closes resources in reverse order, after the HTTP server has answered its last request. */
 export class Lifecycle implements BeforeApplicationShutdown, OnApplicationShutdown {
@@ -18,7 +19,7 @@ export class Lifecycle implements BeforeApplicationShutdown, OnApplicationShutdo
   /** Runs the steps once: in our init hook, or sooner if a host's hook needs us first. */
   ready(): Promise<void> {
     return (this.started ??= this.starting(async () => {
-      for (const step of this.steps) await step();
+      for (const step of this.steps) await outsideRequest(step);
     }));
   }
 
@@ -74,7 +75,7 @@ export class Lifecycle implements BeforeApplicationShutdown, OnApplicationShutdo
         task.isOverdue = this.isSuspended;
         if (this.isSuspended) return;
         running ??= Promise.resolve()
-          .then(work)
+          .then(() => outsideRequest(work))
           .catch((error: unknown) => {
             logger.warn(`${name} failed: ${describe(error)}`);
           })

@@ -2,6 +2,7 @@ import { describe } from '../errors/describe.js';
 import { SECOND } from './clock.js';
 import type { Lifecycle } from './lifecycle.js';
 import { logger } from './logger.js';
+import { outsideRequest } from './outside-request.js';
 
 const POLL_INTERVAL = SECOND;
 const SHUTDOWN_GRACE = 2 * SECOND;
@@ -62,7 +63,7 @@ export class QueueWorker<Job> {
 
   /** Returns a failure and does not throw it: the poll tries again, and an outage is reported elsewhere. */
   private fill(): Promise<Error | undefined> {
-    this.filling ??= this.claim()
+    this.filling ??= outsideRequest(() => this.claim())
       .then(
         () => undefined,
         (error: unknown) => error as Error,
@@ -80,7 +81,7 @@ export class QueueWorker<Job> {
     if (this.isStopped || free === 0) return;
     for (const job of await this.queue.claim(free)) {
       const controller = new AbortController();
-      const ended = this.attempt(job, controller)
+      const ended = outsideRequest(() => this.attempt(job, controller))
         .catch((error: unknown) => {
           logger.warn(`${this.queue.name} is left for later: ${describe(error)}`);
         })

@@ -76,12 +76,21 @@ test("with inheritAppConfig, a message's token is read from its metadata, and a 
     ),
   );
   await eventually(() => expect(heard).toEqual([user.username]));
-  expect(host.log.join()).not.toContain('not guarded');
 });
 
-test('without it, the start names the handlers that are open, and a demand still holds', async () => {
+test('without it, the handlers are guarded all the same', async () => {
   const host = await start({});
-  expect(host.log).toContainEqual(expect.stringContaining('not guarded: Billing.who, Billing.paid. Pass'));
+  const { token, user } = await host.signUp();
+  expect([
+    await host.ask('who'),
+    await host.ask('who', token),
+    await host.ask('refund', token),
+    await host.ask('ping'),
+  ]).toEqual(['token_missing', user.username, 'forbidden', 'pong']);
+});
+
+test('with globalGuard off, only those that ask for it are', async () => {
+  const host = await start({}, { globalGuard: false });
   expect([await host.ask('who'), await host.ask('refund')]).toEqual(['nobody', 'token_missing']);
 });
 

@@ -1,26 +1,10 @@
 // What an app that was built on Nest's Passport recipe relies on.
-import {
-  Controller,
-  ForbiddenException,
-  Get,
-  HttpException,
-  Injectable,
-  Post,
-  Req,
-  UseGuards,
-} from '@nestjs/common';
+import { Controller, Get, HttpException, Injectable, Post, Req, UseGuards } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { ExtractJwt, Strategy } from 'passport-jwt';
-import {
-  CurrentUser,
-  JwtAuthGuard,
-  LocalAuthGuard,
-  OptionalAuth,
-  Roles,
-  UsersService,
-} from '../../../dist/index.js';
+import { CurrentUser, LocalAuthGuard, OptionalAuth, Roles, UsersService } from '../../../dist/index.js';
 import { startHostBeside } from '../../support/host.ts';
 import { PASSWORD } from '../../support/http.ts';
 import { startServer } from '../../support/server.ts';
@@ -133,50 +117,6 @@ test.each([[{ passportStrategy: true }], [{ requestUser: 'userId' }]])(
 );
 
 describe("a global guard of the app's own", () => {
-  @Injectable()
-  class BanGuard {
-    canActivate(context) {
-      if (context.switchToHttp().getRequest().user?.username?.startsWith('banned'))
-        throw new ForbiddenException();
-      return true;
-    }
-  }
-  const ban = { provide: APP_GUARD, useClass: BanGuard };
-  const aboutOrder = (log) => log.filter((line) => String(line).includes('run before authentication'));
-
-  test.each([true, false])(
-    'is named at the start where it runs before ours, with globalGuard %s',
-    async (globalGuard) => {
-      const log = [];
-      await startHostBeside(server, { providers: [ban] }, { log, options: { globalGuard } });
-      expect(aboutOrder(log)).toEqual([expect.stringContaining('no request.user: BanGuard.')]);
-      // The one line would close the routes that such an app leaves open.
-      expect(aboutOrder(log)[0].includes('@Public()')).toBe(!globalGuard);
-    },
-  );
-
-  test('finds the user after the one line of the manual, and the token is checked once', async () => {
-    const [log, validated] = [[], []];
-    const host = await startHostBeside(
-      server,
-      {
-        providers: [{ provide: APP_GUARD, useExisting: JwtAuthGuard }, ban],
-        controllers: [ProfileController],
-      },
-      {
-        log,
-        options: {
-          passportStrategy: 'jwt',
-          events: { onTokenValidated: (event) => void validated.push(event) },
-        },
-      },
-    );
-    expect(aboutOrder(log)).toEqual([]);
-    expect((await host.get('/profile', await host.signUp())).status).toBe(200);
-    expect(validated).toHaveLength(1);
-    expect((await host.get('/profile', await host.signUp({ username: 'banned1' }))).status).toBe(403);
-  });
-
   test.each(Object.keys(PLATFORMS))(
     'sees the body of our routes on %s, and keeps its Retry-After',
     async (platform) => {

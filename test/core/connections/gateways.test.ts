@@ -4,7 +4,7 @@ import { interval, map } from 'rxjs';
 import { io } from 'socket.io-client';
 import WebSocket from 'ws';
 import { SessionWatcher } from '../../../dist/core/connections/session-watcher.js';
-import { CurrentUser, Public, Roles, Scopes } from '../../../dist/index.js';
+import { CurrentUser, OptionalAuth, Public, Roles, Scopes } from '../../../dist/index.js';
 import { createKey } from '../../support/api-keys.ts';
 import { cleanUp } from '../../support/cleanup.ts';
 import { startHostBeside } from '../../support/host.ts';
@@ -191,14 +191,35 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
     expect(await ask(socket, 'who')).toBe('token_expired');
   });
 
-  test('gateways that share their sockets are open if one is, and the start says so', async () => {
-    @Public()
-    @at('chat')
-    class Neighbour {}
-    const log = [];
-    host = await startHostBeside(server, { providers: [Chat, Neighbour] }, { prepare, log });
-    expect(log).toContainEqual(expect.stringContaining('Chat and Neighbour share their sockets'));
-    expect(await ask(await open('chat'), 'who')).toBe('token_missing');
+  const sharing = (...decorators) => {
+    @at('shared')
+    class Neighbour extends Base {}
+    for (const decorate of decorators) decorate(Neighbour);
+    return Neighbour;
+  };
+  @at('shared')
+  class WithPublicMessage {
+    @Public() @SubscribeMessage('ping') ping() {}
+  }
+
+  test.each([
+    ['a role and none', () => [sharing(Roles('admin')), sharing()]],
+    ['a role and a public message', () => [WithPublicMessage, sharing(Roles('admin'))]],
+    ['two roles', () => [sharing(Roles('admin')), sharing(Roles('editor'))]],
+    ['a token and none', () => [sharing(), sharing(Public())]],
+  ])('gateways that share their sockets, and demand %s, stop the start', async (_, providers) => {
+    await expect(startHostBeside(server, { providers: providers() }, { prepare })).rejects.toThrow(
+      /and Neighbour share their sockets .* a namespace or path of its own/,
+    );
+  });
+
+  test('those that demand the same may share them', async () => {
+    const providers = [sharing(Roles('admin', 'editor')), sharing(Roles('editor', 'admin'))];
+    host = await startHostBeside(server, { providers }, { prepare });
+    expect([
+      (await open('shared', await server.signUp())).ending,
+      (await open('shared', await server.signUpAdmin())).ending,
+    ]).toEqual(['forbidden', undefined]);
   });
 
   test('with globalGuard off, only a gateway that asks for the guard refuses', async () => {
@@ -209,4 +230,27 @@ describe.each(['socket.io', 'ws'])('on %s', (kind) => {
     );
     expect([(await open('chat')).ending, (await open('staff')).ending]).toEqual([undefined, 'token_missing']);
   });
+});
+
+test('a guarded gateway on an unknown adapter stops the start, unless it leaves its connections open', async () => {
+  const server = await startServer();
+  const adapter = {
+    create: () => ({}),
+    bindClientConnect() {},
+    bindMessageHandlers() {},
+    close() {},
+    dispose() {},
+  };
+  const start = (...decorators) => {
+    @WebSocketGateway()
+    class Chat {}
+    for (const decorate of decorators) decorate(Chat);
+    return startHostBeside(
+      server,
+      { providers: [Chat] },
+      { prepare: (app) => app.useWebSocketAdapter(adapter) },
+    );
+  };
+  await expect(start()).rejects.toThrow(/connections of Chat cannot be checked.*@OptionalAuth/);
+  expect((await (await start(OptionalAuth())).get('/health')).status).toBe(200);
 });

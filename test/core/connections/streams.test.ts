@@ -1,7 +1,9 @@
 import { EventEmitter, on } from 'node:events';
 import { ApolloDriver } from '@nestjs/apollo';
-import { Controller, NotFoundException, Sse } from '@nestjs/common';
+import { Controller, NotFoundException, Sse, UseGuards } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
 import { GraphQLModule, Resolver, Subscription } from '@nestjs/graphql';
+import { AuthGuard } from '@nestjs/passport';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { createClient } from 'graphql-ws';
 import { fromEvent, map, startWith } from 'rxjs';
@@ -174,4 +176,24 @@ test('AuthService.watch tells a host once, also of an end that has passed, and n
   await eventually(() => expect(heard).toEqual(['token_revoked', 'late']));
   expect(() => auth.watch({ ...principal }, () => undefined)).toThrow('not a copy');
   await isIdle(server);
+});
+
+test.each([
+  ['on the route', [AuthGuard('jwt')], []],
+  ['as the global guard', [], [{ provide: APP_GUARD, useClass: AuthGuard('jwt') }]],
+])("a stream behind AuthGuard('jwt') %s ends when its user is disabled", async (_, guards, providers) => {
+  @Controller()
+  class Ticker {
+    @UseGuards(...guards) @Sse('ticks') ticks() {
+      return fromEvent(news, 'news').pipe(startWith('hello'));
+    }
+  }
+  const server = await startServer();
+  const options = { globalGuard: false, passportStrategy: 'jwt' };
+  const host = await startHostBeside(server, { controllers: [Ticker], providers }, { options });
+  const me = await server.signUp();
+  const stream = await openStream(`${host.origin}/ticks`, me);
+  await eventually(() => expect(stream.text).toContain('hello'));
+  await server.users.update(me.user.id, { disabled: true });
+  await eventually(() => expect(stream.ending).toBe('token_revoked'));
 });

@@ -1,4 +1,14 @@
-import { Body, Controller, Get, Module, Patch, VersioningType } from '@nestjs/common';
+import {
+  All,
+  Body,
+  Controller,
+  Get,
+  Module,
+  Patch,
+  Post,
+  RequestMethod,
+  VersioningType,
+} from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { AuthController } from '../../../dist/core/routing/auth-controller.js';
 import { routesOf } from '../../../dist/core/routing/route-info.js';
@@ -30,16 +40,30 @@ describe.each(['Express', 'Fastify'])('on %s', (platform) => {
     return startHost({ imports }, { adapter: platform === 'Fastify' && new FastifyAdapter(), ...more });
   }
 
-  test("a route that is newer than the first release gives way to the host's", async () => {
-    const log = [];
-    const host = await start(OwnProfile, {}, { log });
-    expect((await host.patch('/users/me/profile', { a: 1 })).body).toEqual({ ofHost: { a: 1 } });
-    expect(log).toContainEqual(
-      expect.stringContaining("OwnProfile.edit hides Latchkey's PATCH /users/me/profile"),
-    );
-  });
+  test.each([
+    ['PATCH /users/me/profile', Patch('users/me/profile')],
+    ['POST /auth/register', Post('auth/register')],
+    ['POST /auth/register', All('/Auth/Register/')],
+    ['GET /admin/users/:id', Get('admin/users/:userId')],
+    ['GET /health', Get(platform === 'Express' ? 'health{/:check}' : 'health/:check?')],
+    ['verify', Post(platform === 'Express' ? 'auth/verify/{*path}' : 'auth/verify/*')],
+  ])(
+    "a route of the host's that is ours too stops the start, and names %s for disabledRoutes",
+    async (entry, Route) => {
+      @Controller()
+      class Own {
+        @Roles('admin') @Route handle() {}
+      }
+      await expect(start(Own)).rejects.toThrow(
+        new RegExp(`Own.handle has the same route .* Add '${entry}' to disabledRoutes`),
+      );
+      expect((await (await start(Own, { disabledRoutes: [entry] })).get('/health/live')).status).toBeLessThan(
+        500,
+      );
+    },
+  );
 
-  test('but not to one under a version or beside our prefix', async () => {
+  test('one under a version, or beside our prefix, does not', async () => {
     const prepare = (app) => app.enableVersioning({ type: VersioningType.URI, defaultVersion: '1' });
     const [versioned, prefixed] = [
       await start(OwnProfile, {}, { prepare }),
@@ -57,36 +81,61 @@ describe.each(['Express', 'Fastify'])('on %s', (platform) => {
     ]);
   });
 
-  test("one of ours that hides the host's is named, with the fix, and the fix works", async () => {
-    const log = [];
-    const starting = start(OwnHealth, {}, { log });
-    if (platform === 'Fastify')
-      await expect(starting).rejects.toHaveProperty('code', 'FST_ERR_DUPLICATED_ROUTE');
-    else expect((await (await starting).get('/health')).body).toEqual({ status: 'ok' });
-    expect(log).toContain(
-      "Latchkey's GET /health hides OwnHealth.check; add 'GET /health' to disabledRoutes, or set a routePrefix",
-    );
-
-    log.length = 0;
-    const host = await start(
-      OwnHealth,
-      { disabledRoutes: ['GET /health', 'delete /auth/sessions/{id}'] },
-      { log },
-    );
+  test("with ours switched off, the host's answers, and reads its own body", async () => {
+    const own = await start(OwnProfile, { disabledRoutes: ['PATCH /users/me/profile'] });
+    expect((await own.patch('/users/me/profile', { password: 1 })).body).toEqual({ ofHost: { password: 1 } });
+    const host = await start(OwnHealth, { disabledRoutes: ['GET /health', 'delete /auth/sessions/{id}'] });
     const statuses = [
       await host.get('/health/live'),
       await host.delete('/auth/sessions/1'),
       await host.delete('/auth/sessions'),
     ].map(({ status }) => status);
-    expect([(await host.get('/health')).body, statuses, log.join().includes('hides')]).toEqual([
-      { ofHost: true },
-      [200, 404, 401],
-      false,
-    ]);
+    expect([(await host.get('/health')).body, statuses]).toEqual([{ ofHost: true }, [200, 404, 401]]);
   });
 
+  test.each([
+    ['Get', Get],
+    ['All', All],
+  ])(
+    "ours answer before a wildcard of the root module's @%s, and after its middleware",
+    async (_, Method) => {
+      @Public()
+      @Controller()
+      class Fallback {
+        @Get('auth/verify/:token') confirm() {
+          return 'confirmed';
+        }
+        @Method(platform === 'Express' ? '*path' : '*') app() {
+          return 'the app';
+        }
+      }
+      const passed = [];
+      @Module({})
+      class Logging {
+        configure(consumer) {
+          const note = (request, _response, next) => (passed.push(request.originalUrl), next());
+          consumer.apply(note).forRoutes({ path: '*path', method: RequestMethod.ALL });
+        }
+      }
+      const host = await startHost(
+        { imports: [AuthModule.forRoot(await baseOptions()), Logging], controllers: [Fallback] },
+        { adapter: platform === 'Fastify' && new FastifyAdapter() },
+      );
+      const me = await host.signUp();
+      expect((await host.get('/users/me', me)).body.id).toBe(me.user.id);
+      expect((await host.get('/.well-known/jwks.json')).body.keys).toHaveLength(1);
+      expect((await host.get(`/admin/users/${me.user.id}`)).outcome).toBe('401 token_missing');
+      expect((await host.get('/auth/verify/a/b')).outcome).toBe('401 token_missing');
+      expect([(await host.get('/orders/1')).text, (await host.get('/auth/verify/abc')).text]).toEqual([
+        'the app',
+        'confirmed',
+      ]);
+      expect(passed.slice(0, 3)).toEqual(['/auth/register', '/auth/login', '/users/me']);
+    },
+  );
+
   test('a route in disabledRoutes that does not exist stops the start', async () => {
-    await expect(start(OwnProfile, { disabledRoutes: ['GET /helth'] })).rejects.toThrow(
+    await expect(start(OwnHealth, { disabledRoutes: ['GET /health', 'GET /helth'] })).rejects.toThrow(
       '"GET /helth", which is no route of ours',
     );
   });
@@ -98,4 +147,27 @@ test("a route of ours cannot have @Roles alone, which would admit another issuer
     @Roles('admin') @Get('admin/secrets') list() {}
   }
   expect(() => routesOf(Careless)).toThrow('Careless.list needs @Public(), @SessionOnly() or @LocalUser()');
+});
+
+test("where a tracer has wrapped Express's handlers, /users/me still comes before the host's /users/:id", async () => {
+  @Public()
+  @Controller('users')
+  class Users {
+    @Get(':id') find() {}
+  }
+  const prepare = (app) => {
+    const express = app.getHttpAdapter().getInstance();
+    const get = express.get.bind(express);
+    express.get = (path, handle) => (handle ? get(path, (...args) => handle(...args)) : get(path));
+    for (const method of ['post', 'patch', 'delete', 'all']) {
+      const add = express[method].bind(express);
+      express[method] = (path, handle) => add(path, (...args) => handle(...args));
+    }
+  };
+  const host = await startHost(
+    { imports: [AuthModule.forRoot(await baseOptions())], controllers: [Users] },
+    { prepare },
+  );
+  const me = await host.signUp();
+  expect((await host.get('/users/me', me)).body.id).toBe(me.user.id);
 });

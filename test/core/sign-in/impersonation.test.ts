@@ -8,7 +8,7 @@ import { PASSWORD, send } from '../../support/http.ts';
 import { HOUR, MINUTE, startServer } from '../../support/server.ts';
 import { claimsOf, SECRET, sign } from '../../support/tokens.ts';
 import { enableTotp } from '../../support/totp.ts';
-import { eventually, inParallel } from '../../support/wait.ts';
+import { eventually, gate, inParallel } from '../../support/wait.ts';
 
 @Controller()
 class SupportController {
@@ -191,6 +191,41 @@ describe.each([
     const { body } = await app.post(path, undefined, me);
     expect(claimsOf(body.accessToken).auth_time).toBe(claimsOf(me.token).auth_time);
   });
+
+  test('makes no proof of a token, however young', async () => {
+    const { token } = await server.signUpAdmin();
+    const { accessToken, refreshToken } = (await app.post(path, undefined, { token })).body;
+    const created = await host.post(
+      '/admin/users',
+      { username: 'second', refreshToken },
+      { token: accessToken },
+    );
+    expect(created.outcome).toBe('403 reauthentication_required');
+  });
+});
+
+test("an object that requestUser shares between a key and a session does not become the key's session", async () => {
+  const [me, arrived, resumed, cached] = [await host.signUp(), gate(), gate(), {}];
+  const key = await createKey(host, me);
+  const slow = {
+    intercept: async (context, next) => {
+      if (context.getHandler().name === 'reissue') await (arrived.open(), resumed.opened);
+      return next.handle();
+    },
+  };
+  const app = await startHostBeside(
+    server,
+    { controllers: [SupportController] },
+    {
+      options: { requestUser: ({ id }) => Object.assign(cached, { id }) },
+      prepare: (one) => one.useGlobalInterceptors(slow),
+    },
+  );
+  const reissued = app.post('/reissue', undefined, key);
+  await arrived.opened;
+  await app.get('/users/me', me);
+  resumed.open();
+  expect((await reissued).outcome).toBe('403 forbidden');
 });
 
 test.each([

@@ -103,6 +103,6 @@ test("a command's invitation gets its link from the server that sends it", async
   );
   const [{ subject, text }] = await server.mailTo(email);
   expect(subject).toBe('You are invited to Latchkey');
-  expect(text).toContain(`${server.url}/reset-password?token=`);
+  expect(text).toContain(`${server.url}/reset-password#token=`);
   expect((await latchkey(['users', 'create', email, '--invite', '--no-password'], env)).code).toBe(2);
 });

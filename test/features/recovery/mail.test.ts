@@ -68,7 +68,7 @@ test('a link confirms the address once, by POST alone, and is never built from t
   const mail = await mailbox.take(email);
   expect(mail).toMatchObject({
     from: { name: 'Shop', address: 'shop@example.com' },
-    link: `${server.url}/verify-email?token=${mail.token}`,
+    link: `${server.url}/verify-email#token=${mail.token}`,
     html: expect.stringContaining(`href="${mail.link}"`),
   });
   expect(mail.html).not.toMatch(/<Co>|<b>/);
