@@ -81,7 +81,8 @@ test('manages a user beside a running server, on the record', async () => {
 
 test('a lockdown keeps, replaces or clears the address', async () => {
   const { id } = await server.register({ email: 'intruder@example.com' });
-  const addressAfter = async (flags) => JSON.parse((await cli(`users lockdown ${id} --json${flags}`)).stdout).email;
+  const addressAfter = async (flags) =>
+    JSON.parse((await cli(`users lockdown ${id} --json${flags}`)).stdout).email;
   expect(await addressAfter('')).toBe('intruder@example.com');
   expect(await addressAfter(' --email owner@example.com')).toBe('owner@example.com');
   expect(await addressAfter(' --no-email')).toBeNull();

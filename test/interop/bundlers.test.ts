@@ -71,7 +71,9 @@ async function expectToWork(main, cwd) {
   const app = apiAt(url);
 
   const me = await app.signUp({ email: 'ada@example.com' });
-  expect((await mailbox.take('ada@example.com')).subject).toContain('Confirm');
+  const { subject, token } = await mailbox.take('ada@example.com');
+  expect(subject).toContain('Confirm');
+  await app.post('/auth/email/verify', { token }, me);
   expect((await app.login('old')).outcome).toBe('200');
   expect(
     (await app.post('/auth/register', { username: 'weak', password: 'password123' })).body.message,

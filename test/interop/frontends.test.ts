@@ -36,6 +36,7 @@ beforeAll(async () => {
     logLevel: 'debug',
     page: true,
     corsOrigins: [frontend.url, otherSite],
+    returnUrls: [`${otherSite}/`],
     oidcProviders: [{ name: 'acme', issuer: provider.url, ...CLIENT }],
   });
 });

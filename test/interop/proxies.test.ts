@@ -1,5 +1,6 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { newProfile, open, see, signIn, startBrowser } from '../support/browser.ts';
 import { temporaryFile, temporaryFolder } from '../support/cleanup.ts';
 import { connect, createDatabase, query, waitingForLocks } from '../support/database.ts';
@@ -11,12 +12,20 @@ import { onPath, startCaddy, startNginx } from '../support/programs.ts';
 import { DAY, MINUTE, startServer } from '../support/server.ts';
 import { eventually, inParallel } from '../support/wait.ts';
 
+const CORS = {
+  'access-control-allow-origin': 'https://shop.example',
+  'access-control-allow-methods': 'POST, PUT',
+  'access-control-allow-headers': 'authorization',
+  'access-control-allow-credentials': 'true',
+  'access-control-max-age': '600',
+};
 const hostOf = ({ url }) => new URL(url).host;
 
 async function protectedApp(language, start, options = () => ({})) {
   const port = await freePort();
   const server = await startServer(options(`http://127.0.0.1:${port}`));
-  const app = await standIn(({ path, query: search }) => ({ json: `The app at ${path}?${search}` }));
+  const headers = { ...CORS, 'x-of-the-app': 'private' };
+  const app = await standIn(({ path, query: search }) => ({ json: `The app at ${path}?${search}`, headers }));
   const config = examplesIn('docs/forward-auth.md', language)[0]
     .replaceAll('127.0.0.1:3000', hostOf(server))
     .replace('127.0.0.1:4000', hostOf(app));
@@ -59,14 +68,32 @@ describe.each([
     expect((await proxy.get('/orders', me)).status).toBe(401);
   });
 
-  test('lets a preflight through with no identity, and no other OPTIONS', async () => {
-    const headers = { origin: 'https://shop.example', 'x-auth-user-id': 'root' };
-    const preflight = { ...headers, 'access-control-request-method': 'POST' };
-    expect((await send('OPTIONS', `${proxy.url}/orders`, { headers: preflight })).status).toBe(200);
-    expect([app.requests.at(-1).method, app.requests.at(-1).headers['x-auth-user-id']]).toEqual([
-      'OPTIONS',
-      undefined,
-    ]);
+  test("gives a preflight the app's CORS headers and nothing else of the app, and checks any other OPTIONS", async () => {
+    const headers = {
+      origin: 'https://shop.example',
+      'x-auth-user-id': 'root',
+      cookie: 'latchkey_refresh=r',
+    };
+    const preflight = {
+      ...headers,
+      'access-control-request-method': 'POST',
+      'access-control-request-headers': 'authorization',
+    };
+    const answer = await send('OPTIONS', `${proxy.url}/orders?a=1`, { headers: preflight });
+    expect([answer.status < 300, answer.text, answer.headers['x-of-the-app']]).toEqual([true, '', undefined]);
+    expect(answer.headers).toMatchObject(CORS);
+    const { method, path, headers: seen } = app.requests.at(-1);
+    expect([
+      method,
+      path,
+      seen.origin,
+      seen['access-control-request-headers'],
+      seen['x-auth-user-id'],
+      seen.cookie,
+    ]).toEqual(['OPTIONS', '/orders', 'https://shop.example', 'authorization', undefined, undefined]);
+    for (const other of ['/_preflight', '/_verify', '//orders', '/a/../orders'])
+      for (const verb of ['OPTIONS', 'GET'])
+        expect((await send(verb, proxy.url + other, { headers: preflight })).text).not.toContain('The app');
     expect((await send('OPTIONS', `${proxy.url}/orders`, { headers })).status).toBe(401);
     expect(
       (await proxy.get('/orders', { headers: { ...preflight, 'x-forwarded-method': 'OPTIONS' } })).status,
@@ -92,6 +119,32 @@ describe.each([
         expect(String(answer.headers['set-cookie'] ?? '')).toMatch(renewed);
       }
     }
+  });
+
+  test('gives the app its own cookies, and none of ours', async () => {
+    const me = await server.signUp();
+    const cookiesSeen = async (...cookies) => {
+      expect(
+        (await proxy.get('/', { token: me.token, headers: { cookie: cookies.join('; ') } })).status,
+      ).toBe(200);
+      return (app.requests.at(-1).headers.cookie ?? '').split(/; ?/).filter(Boolean);
+    };
+    const ours = [
+      'latchkey_access=a.b',
+      'latchkey_refresh=r',
+      '__Host-latchkey_refresh=r',
+      '__Secure-latchkey_access=a',
+    ];
+    const own = ['theme=dark', `cart=${'x'.repeat(3000)}`, 'sid=1'];
+    expect(await cookiesSeen(...ours)).toEqual([]);
+    expect(await cookiesSeen(...own)).toEqual(own);
+    await fc.assert(
+      fc.asyncProperty(fc.shuffledSubarray([...ours, ...own], { minLength: 1 }), async (cookies) => {
+        expect(await cookiesSeen(...cookies)).toEqual(cookies.filter((cookie) => own.includes(cookie)));
+      }),
+      { seed: 4002, numRuns: 40 },
+    );
+    expect((await cookiesSeen(...ours, ...own, ...ours)).join()).not.toContain('latchkey');
   });
 
   test('applies the CSRF rule to the original method', async () => {
