@@ -151,7 +151,10 @@ users
   .argument('<file>', 'CSV, JSON or JSON Lines')
   .option('--dry-run', 'check and report, but change nothing')
   .option('--skip-invalid', 'leave out a bad password, link or role, or else the row, and import the rest')
-  .option('--repair', 'apply the file to imported accounts that nobody has signed in to or changed')
+  .option(
+    '--without-two-factor',
+    'accept users whose second factor cannot carry over; a password alone then signs them in',
+  )
   .option('--column <theirs=ours>', 'read a column as one of ours; repeat it for more', collect)
   .option('--ignore <theirs>', 'leave a column out; repeat it for more', collect)
   .option('--roles <file>', 'rows of user id and role name')

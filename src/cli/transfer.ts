@@ -16,7 +16,7 @@ const BAR_WIDTH = 30;
 interface ImportFlags extends ColumnChoices {
   dryRun?: boolean;
   skipInvalid?: boolean;
-  repair?: boolean;
+  withoutTwoFactor?: boolean;
   roles?: string;
   identities?: string;
   claims?: string;
@@ -79,7 +79,6 @@ function summary(
   {
     committed,
     imported,
-    repaired,
     alreadyPresent,
     withoutPassword,
     disabled,
@@ -90,9 +89,7 @@ function summary(
   isStopped: boolean,
 ): string[] {
   const users =
-    counted(imported, 'user') +
-    (repaired > 0 ? ` and ${committed ? 'repaired' : 'repair'} ${repaired}` : '') +
-    (withoutPassword > 0 ? ` (${withoutPassword} without a password)` : '');
+    counted(imported, 'user') + (withoutPassword > 0 ? ` (${withoutPassword} without a password)` : '');
   const counts = `${users}; ${alreadyPresent} already present, ${refused.length} refused, ${counted(warnings.length, 'warning')}.`;
   const states = `${disabled} disabled, ${unconfirmed} unconfirmed, ${withoutPassword} without a password.`;
   if (committed) return [states, `Imported ${counts}`];

@@ -28,6 +28,8 @@ export interface ImportContext {
   links: ForeignLink[];
   optional: OptionalPart;
   pbkdf2?: Pbkdf2Parameters;
+  /** Whether a user may arrive without the second factor that they had. */
+  withoutTwoFactor: boolean;
 }
 
 /** How the credentials of a sign-in method are exported and imported. */
@@ -38,6 +40,9 @@ export interface Transfer {
   imports: Record<string, string[]>;
   /** Its table, if it has one. `clash` refuses a row whose primary key another account has. */
   table?: { entity: Type; clash?: string };
+
+  /** Losing it would let more people in, so `--skip-invalid` leaves out the whole row. */
+  isProtection?: boolean;
 
   /** The columns' values by user id, for those of `users` who have any. */
   export(database: Queryable, users: UserEntity[]): Promise<Map<string, object>>;

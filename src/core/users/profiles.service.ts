@@ -26,9 +26,11 @@ export class ProfilesService {
 
   /** Replaces the members that `changes` names; null or a blank removes one. What is stored and not named is not judged again. */
   async merge(stored: Profile, changes: Profile, prefix = 'profile.'): Promise<Profile> {
-    const merged = withoutBlanks({ ...stored, ...changes });
+    // A DTO has each optional member that was not sent, as undefined.
+    const named = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
+    const merged = withoutBlanks({ ...stored, ...named });
     refuse(
-      (await this.problemsOf(merged)).filter(({ field }) => Object.hasOwn(changes, field)),
+      (await this.problemsOf(merged)).filter(({ field }) => Object.hasOwn(named, field)),
       prefix,
     );
     return merged;

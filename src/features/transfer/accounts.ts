@@ -3,7 +3,6 @@ import type { Pbkdf2Parameters } from '../../core/passwords/stored-hash.js';
 import type { Settings } from '../../core/settings.js';
 import type { ForeignLink, OptionalPart, Transfer } from '../../core/sign-in/transfer.js';
 import type { Claims } from '../../core/tokens/principal.js';
-import { PROFILE_RULES } from '../../core/users/default-profile.js';
 import {
   claimsProblem,
   emailProblem,
@@ -25,6 +24,7 @@ import { claimsAmong, isOwnLogin, linkIn } from './additions.js';
 import { Cells } from './cells.js';
 import { isDisabled } from './disabled-flags.js';
 import { EXPORT_MARK, type Values } from './layouts.js';
+import { profileOf } from './profile-columns.js';
 import type { RoleAssignments } from './role-assignments.js';
 import type { Addition, Source } from './sources/source.js';
 import { LINKED_PROVIDERS } from './user-columns.js';
@@ -55,6 +55,9 @@ export interface Context {
   firebase?: FirebaseParameters;
   hasIdentitiesFile: boolean;
   skipInvalid: boolean;
+  withoutTwoFactor: boolean;
+  /** The columns that `--column` has named. What they hold is stored or refused, never passed over. */
+  mapped: Set<string>;
   notes: Set<string>;
 }
 
@@ -70,7 +73,7 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
   const optional = optionalParts(context.skipInvalid, warnings);
   const given = new Cells(values, optional);
   const assignedRoles = context.roles?.take(idIn(given), given.text('username') ?? given.text('email')) ?? [];
-  const { firebase, hasIdentitiesFile } = context;
+  const { firebase, hasIdentitiesFile, mapped, withoutTwoFactor } = context;
   const converted = context.source.convert?.(given, {
     warnings,
     firebase,
@@ -79,6 +82,8 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
     optional,
   });
   if (converted?.skipped) return converted.skipped;
+  for (const column of ['name', 'picture', 'roles', 'claims'])
+    if (converted && mapped.has(column)) converted[column] = values[column];
   const [passwordHash, otherHash] = new Set(additions.flatMap((addition) => addition.passwordHash ?? []));
   if (otherHash) warnings.push('had more than one password, of which the first carries over');
   const cells =
@@ -91,7 +96,7 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
       `must be ${READABLE_VERSIONS.join(' or ')}: the row is cut short, or a later Latchkey wrote it`,
     );
   }
-  const links = linksOf(cells, converted?.links, additions);
+  const links = linksOf(cells, converted?.links, additions, mapped);
   const { username, email } = namesOf(cells, links, optional, warnings);
 
   let user = newUser(
@@ -102,9 +107,9 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
       emailVerified: optional(() => cells.happened('emailVerified')),
       profile: cells.has(EXPORT_MARK)
         ? (cells.json('profile') as Profile | undefined)
-        : profileOf(cells, warnings),
+        : profileOf(cells, { mapped, optional, warnings }),
       disabled: isDisabled(cells, context.now, warnings),
-      createdAt: createdAtOf(cells, warnings) ?? context.now,
+      createdAt: optional(() => createdAtOf(cells, mapped.has('createdAt'), warnings)) ?? context.now,
     },
     context.settings,
   );
@@ -113,15 +118,26 @@ export function readAccount(values: Values, additions: Addition[], context: Cont
   for (const part of [{ roles }, { claims: claimsOf(cells, additions, optional) }])
     user = optional(() => withValues(user, part, context.settings)) ?? user;
   if (cells.flag('emailShared')) user.emailKey = null;
-  if (cells.has(EXPORT_MARK) && cells.has('emailSource')) user.emailSource = emailSourceOf(cells);
-  if (cells.has(EXPORT_MARK)) user.externalLogin = externalLoginOf(cells);
+  if ((cells.has(EXPORT_MARK) || mapped.has('emailSource')) && cells.has('emailSource'))
+    user.emailSource = emailSourceOf(cells);
+  if (cells.has(EXPORT_MARK) || mapped.has('externalLogin')) user.externalLogin = externalLoginOf(cells);
   if (user.roles.length === 0 && cells.flag('superuser'))
     warnings.push('was a superuser, and arrives with no role; give one with "latchkey users set-roles"');
-  const forMethods = { user, warnings, links, optional, notes: context.notes, pbkdf2: context.pbkdf2 };
+  const forMethods = {
+    user,
+    warnings,
+    links,
+    optional,
+    notes: context.notes,
+    pbkdf2: context.pbkdf2,
+    withoutTwoFactor,
+  };
   return {
     user,
-    credentials: context.transfers.map(
-      (transfer) => optional(() => transfer.import(cells, forMethods)) ?? [],
+    credentials: context.transfers.map((transfer) =>
+      transfer.isProtection
+        ? transfer.import(cells, forMethods)
+        : (optional(() => transfer.import(cells, forMethods)) ?? []),
     ),
     spareNameKey:
       cells.text('username') === undefined && !nameProblem(user.id) ? nameKey(user.id) : undefined,
@@ -202,14 +218,14 @@ function idOf(cells: Cells, username: string, vault: Vault): string {
   );
 }
 
-function createdAtOf(cells: Cells, warnings: string[]): Date | undefined {
+function createdAtOf(cells: Cells, isMapped: boolean, warnings: string[]): Date | undefined {
   try {
     const moment = cells.date('createdAt', Number);
     if (moment === undefined) return undefined;
     if (!isStorable(moment)) throw invalidField('createdAt', 'must lie in the years 1 to 9999');
     return new Date(moment);
   } catch (error) {
-    if (!hasCode(error, 'validation_failed')) throw error;
+    if (isMapped || !hasCode(error, 'validation_failed')) throw error;
     warnings.push(`${error.message}. The time of the import is used`);
     return undefined;
   }
@@ -232,29 +248,21 @@ function claimsOf(cells: Cells, additions: Addition[], optional: OptionalPart): 
   );
 }
 
-function linksOf(cells: Cells, converted: ForeignLink[] | undefined, additions: Addition[]): ForeignLink[] {
-  const inColumns = (): (ForeignLink | undefined)[] =>
-    cells
-      .among(ID_COLUMNS)
-      .map((column) => ({ provider: ID_COLUMNS[column] ?? '', subject: cells.text(column) ?? '' }));
-  return [linkIn(cells), ...(converted ?? inColumns()), ...additions.map(({ link }) => link)].filter(
+function linksOf(
+  cells: Cells,
+  converted: ForeignLink[] | undefined,
+  additions: Addition[],
+  mapped: Set<string>,
+): ForeignLink[] {
+  const inColumns = cells
+    .among(ID_COLUMNS)
+    .filter(
+      (column) =>
+        !converted ||
+        (mapped.has(column) && !converted.some(({ subject }) => subject === cells.text(column))),
+    )
+    .map((column) => ({ provider: ID_COLUMNS[column] ?? '', subject: cells.text(column) ?? '' }));
+  return [linkIn(cells), ...(converted ?? []), ...inColumns, ...additions.map(({ link }) => link)].filter(
     (link): link is ForeignLink => link !== undefined && link.subject !== '' && !isOwnLogin(link.provider),
   );
-}
-
-/** What does not fit the default profile is left out: it is no reason to keep a user from their account. */
-function profileOf(cells: Cells, warnings: string[]): Profile | undefined {
-  const name = cells.loose('name') ?? [cells.loose('firstName'), cells.loose('lastName')].join(' ').trim();
-  const wanted = {
-    name,
-    picture: cells.loose('picture'),
-    locale: cells.loose('locale')?.replaceAll('_', '-'),
-  };
-  let profile: Profile | undefined;
-  for (const member of ['name', 'picture', 'locale'] as const) {
-    const problem = wanted[member] && PROFILE_RULES[member](wanted[member]);
-    if (problem) warnings.push(`loses the profile's ${member}, which ${problem}`);
-    else if (wanted[member]) profile = { ...profile, [member]: wanted[member] };
-  }
-  return profile;
 }

@@ -22,6 +22,15 @@ export class Cells {
     return column in this.values;
   }
 
+  /** Whether a list has anything in it, readable or not. */
+  hasItems(column: string): boolean {
+    const value = this.value(column);
+    return (
+      value !== undefined &&
+      !/^(\[\s*\]|\{\s*\})$/.test(typeof value === 'string' ? value : JSON.stringify(value))
+    );
+  }
+
   /** Returns those of `columns` that the row has. */
   among(columns: object): string[] {
     return (this.present ??= Object.keys(this.values)).filter((column) => column in columns);
@@ -62,6 +71,14 @@ export class Cells {
     // What MySQL and Go write for no date.
     if (/^000[01]-0[01]-0[01]/.test(text)) return false;
     return (text.length > 'false'.length && momentsIn(text).length > 0) || this.flag(column);
+  }
+
+  /** A value that should be an object, parsed if it is one as text, and otherwise as it is. */
+  object(column: string): unknown {
+    const value = this.values[column];
+    return typeof value === 'string' && !value.includes('\uFFFD')
+      ? (tryParseJson(this.text(column) ?? 'null') ?? this.text(column))
+      : value;
   }
 
   /** An object's members, or none. */

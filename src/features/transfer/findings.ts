@@ -15,9 +15,7 @@ export interface ImportReport {
   /** How many accounts were added, or would be. */
   imported: number;
   alreadyPresent: number;
-  /** With `repair`: how many accounts were written anew, or would be. */
-  repaired: number;
-  /** How many of the imported and repaired accounts have no password. */
+  /** How many of the imported accounts have no password. */
   withoutPassword: number;
   disabled: number;
   unconfirmed: number;

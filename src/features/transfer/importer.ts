@@ -6,7 +6,7 @@ import { Settings } from '../../core/settings.js';
 import { isSufficientAlone, SignInMethodRegistry } from '../../core/sign-in/sign-in-method.registry.js';
 import { Connection } from '../../platform/database/connection.js';
 import type { Transaction } from '../../platform/database/database.js';
-import { referringTable, violatedConstraint } from '../../platform/database/database-errors.js';
+import { violatedConstraint } from '../../platform/database/database-errors.js';
 import { Vault } from '../../platform/database/vault.js';
 import { SetupError } from '../../platform/errors/setup-error.js';
 import { Clock } from '../../platform/runtime/clock.js';
@@ -16,7 +16,6 @@ import type { Context } from './accounts.js';
 import { CLAIMS, IDENTITIES } from './additions.js';
 import { AdditionsRepository } from './additions.repository.js';
 import type { Finding, ImportReport, RowFinding } from './findings.js';
-import { Repair } from './repair.repository.js';
 import { RoleAssignments } from './role-assignments.js';
 import { Staging, type Tally } from './staging.repository.js';
 import type { TextFile } from './text-file.js';
@@ -26,7 +25,7 @@ import { type ColumnChoices, UsersFile } from './users-file.js';
 interface ImportOptions extends ColumnChoices {
   dryRun?: boolean;
   skipInvalid?: boolean;
-  repair?: boolean;
+  withoutTwoFactor?: boolean;
   roles?: TextFile;
   identities?: TextFile;
   claims?: TextFile;
@@ -34,7 +33,7 @@ interface ImportOptions extends ColumnChoices {
   pbkdf2?: Pbkdf2Parameters;
 }
 
-/** Adds a file's accounts in one transaction. Only a repair changes one that exists. */
+/** Adds a file's accounts in one transaction. It never changes one that exists. */
 @Injectable()
 export class Importer {
   constructor(
@@ -62,17 +61,14 @@ export class Importer {
       source: users.source,
       hasIdentitiesFile: options.identities !== undefined,
       skipInvalid: options.skipInvalid === true,
+      withoutTwoFactor: options.withoutTwoFactor === true,
+      mapped: users.mappedColumns,
       notes: new Set(),
     };
     const database = await this.connection.poolWithoutTimeout();
     return database
       .transaction((transaction) => this.importIn(transaction, users, context, options, actor))
       .catch((error: unknown) => {
-        const table = referringTable(error);
-        if (table)
-          throw new SetupError(
-            `The repair would change ids to which the table ${table} refers. Nothing was changed.`,
-          );
         throw violatedConstraint(error)
           ? new SetupError(
               'Someone took a name from the file while the import ran. Nothing was imported; run it again.',
@@ -99,13 +95,7 @@ export class Importer {
     if (options.claims) await reader.addFile(options.claims, CLAIMS);
     await staging.load(reader.batches());
 
-    const repair = options.repair ? new Repair(transaction, staging) : undefined;
-    const {
-      refused: clashing,
-      alreadyPresent,
-      touched,
-      repaired,
-    } = { touched: [], repaired: 0, ...(await (repair ?? staging).sift()) };
+    const { refused: clashing, alreadyPresent } = await staging.sift();
     const tally = await staging.tally(await this.signInMethods.transfers(isSufficientAlone));
     const inFile = (findings: RowFinding[]): Finding[] =>
       findings
@@ -123,23 +113,21 @@ export class Importer {
 
     const isAcceptable = refused.length === 0 || options.skipInvalid === true;
     if (isAcceptable) this.assertSomeoneCanSignIn(users, tally);
-    const [committed, imported] = [isAcceptable && !options.dryRun, tally.total - repaired];
+    const [committed, imported] = [isAcceptable && !options.dryRun, tally.total];
     if (committed && tally.total > 0) {
-      await repair?.store();
       await staging.insert(context.now);
       await this.audit.record(transaction, 'users_imported', null, actor, {
         imported,
         refused: refused.length,
-        ...(repair && { repaired }),
       });
-    } else await repair?.undo();
+    }
 
     const { withoutPassword, disabled, unconfirmed } = tally;
     return {
-      ...{ committed, imported, repaired, alreadyPresent, withoutPassword, disabled, unconfirmed, refused },
+      ...{ committed, imported, alreadyPresent, withoutPassword, disabled, unconfirmed, refused },
       source: users.source.name,
       columns: Object.fromEntries(users.readAs),
-      warnings: inFile(tally.warnings.concat(reader.skipped, touched)),
+      warnings: inFile(tally.warnings.concat(reader.skipped)),
       notes: [...notesOn(users, options, tally, alreadyPresent), ...context.notes],
     };
   }
@@ -169,9 +157,7 @@ function notesOn(
     unused.length > 0 && `Columns not used: ${unused.join(', ')}.`,
     users.otherRecords > 0 && `Records that are not users were passed over: ${users.otherRecords}.`,
     users.source.note,
-    alreadyPresent > 0 &&
-      !options.repair &&
-      'Users who were already present keep the roles and all else that they have here; --repair applies the file to those who are untouched.',
+    alreadyPresent > 0 && 'Users who were already present keep the roles and all else that they have here.',
     lacksAdmin &&
       'Roles keep their letter case, and only "admin" opens /admin. Give it with "latchkey users set-roles".',
   ].filter((note) => typeof note === 'string');

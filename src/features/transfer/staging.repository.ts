@@ -9,14 +9,14 @@ import { copyInto } from './copy.repository.js';
 import { CredentialTable, failure } from './credential-table.repository.js';
 import type { RowFinding } from './findings.js';
 
-export const STAGED_COLUMNS =
+const STAGED_COLUMNS =
   'id, username, username_key, email, email_key, email_verified, email_source, external_login, password_hash, roles, claims, profile, disabled, created_at';
 
 const CREATE = `
   CREATE TEMPORARY TABLE staged (
     line integer, id text COLLATE "C", username text, username_key text COLLATE "C", email text, email_key text COLLATE "C",
     email_verified boolean, email_source text, external_login text, password_hash text, roles text[], claims jsonb, profile jsonb, disabled boolean, created_at timestamptz,
-    credentials jsonb, warnings text[], spare_name_key text, is_repair boolean NOT NULL DEFAULT false
+    credentials jsonb, warnings text[], spare_name_key text
   ) ON COMMIT DROP`;
 
 function repeats(column: string, what: string): string {
@@ -48,7 +48,7 @@ const DOUBLED_ADDRESSES = [
 // Each is the rest of a DELETE that removes the rows that it refuses. The order matters.
 const BEFORE_MATCHING = [
   failure(
-    'USING latchkey.users u WHERE u.id = s.id AND NOT s.is_repair AND (u.username_key = s.username_key OR u.email_key = s.email_key OR u.email = s.email) IS NOT TRUE',
+    'USING latchkey.users u WHERE u.id = s.id AND (u.username_key = s.username_key OR u.email_key = s.email_key OR u.email = s.email) IS NOT TRUE',
     `'has the id of the account "' || u.username || '", whose name and email differ'`,
   ),
 ];
@@ -84,7 +84,7 @@ const SHARED_EMAILS = [
    ) shared WHERE shared.line = s.line AND shared.rank > 1`,
 ];
 
-export interface Sifted {
+interface Sifted {
   refused: RowFinding[];
   alreadyPresent: number;
 }
@@ -108,10 +108,6 @@ export class Staging {
     );
   }
 
-  get tableNames(): string[] {
-    return this.tables.flatMap((table) => table?.name ?? []);
-  }
-
   async create(): Promise<void> {
     await this.transaction
       .rows(`SET LOCAL work_mem = '64MB'; SET LOCAL jit = off; SET LOCAL statement_timeout = 0; ${CREATE}`)
@@ -131,7 +127,7 @@ export class Staging {
         accounts,
         (row) => cellsOf(row, this.tables),
       );
-    await this.transaction.rows('ANALYZE staged (id, username_key, email_key, credentials, is_repair)');
+    await this.transaction.rows('ANALYZE staged (id, username_key, email_key, credentials)');
   }
 
   /** Takes out what is refused or there already, so that what stays can be inserted. */
@@ -140,7 +136,7 @@ export class Staging {
     for (const statement of DOUBLED_ADDRESSES) await this.transaction.rows(statement);
     const early = await this.refuse(BEFORE_MATCHING);
     const [present] = await this.transaction.rows<{ count: number }>(
-      'WITH gone AS (DELETE FROM staged s USING latchkey.users u WHERE u.id = s.id AND NOT s.is_repair RETURNING 1) SELECT count(*)::int FROM gone',
+      'WITH gone AS (DELETE FROM staged s USING latchkey.users u WHERE u.id = s.id RETURNING 1) SELECT count(*)::int FROM gone',
     );
     const late = await this.refuse(AFTER_MATCHING);
     if (this.skipInvalid)
@@ -174,7 +170,7 @@ export class Staging {
 
   async insert(now: Date): Promise<void> {
     await this.transaction.rows(
-      `INSERT INTO latchkey.users (${STAGED_COLUMNS}) SELECT ${STAGED_COLUMNS} FROM staged WHERE NOT is_repair`,
+      `INSERT INTO latchkey.users (${STAGED_COLUMNS}) SELECT ${STAGED_COLUMNS} FROM staged`,
     );
     for (const table of this.tables) if (table) await this.transaction.rows(table.insertion());
     // The old system's tokens are dead for those who arrive disabled, and work again for those who were deleted here.

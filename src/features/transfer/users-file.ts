@@ -1,5 +1,5 @@
 import { SetupError } from '../../platform/errors/setup-error.js';
-import { isRecord, shown } from '../../platform/text/text.js';
+import { isRecord, shown, tryParseJson } from '../../platform/text/text.js';
 import { picker, recordsOf } from './entries.js';
 import { plain } from './json-records.js';
 import {
@@ -60,6 +60,10 @@ export class UsersFile {
     { column = [], ignore = [] }: ColumnChoices,
   ): Promise<UsersFile> {
     const mapped = new Map(column.map((pair) => readMapping(pair, columns)));
+    if (new Set(mapped.values()).size < mapped.size)
+      throw new SetupError(
+        '--column maps two columns to the same one of ours, which could store only one of them',
+      );
     const ignored = ignore.flatMap((names) => names.split(',')).map((name) => name.trim());
     const layout: Layout = {
       columns: withMappings(columns, mapped),
@@ -93,6 +97,10 @@ export class UsersFile {
     return this.ignored.some((name) => concernOf(name) === 'a password');
   }
 
+  get mappedColumns(): Set<string> {
+    return new Set(this.mapped.values());
+  }
+
   async *entries(): AsyncGenerator<Entry> {
     const { source } = this;
     const pick = picker(this.file, (names) => this.headerOf(names));
@@ -103,9 +111,11 @@ export class UsersFile {
       else if (!record.isCsv) yield pick(this.flattened(record));
       else
         yield pick(
-          source.fromCell
-            ? { ...record, cells: record.cells.map((cell) => source.fromCell?.(cell as string)) }
-            : record,
+          this.withProfileParsed(
+            source.fromCell
+              ? { ...record, cells: record.cells.map((cell) => source.fromCell?.(cell as string)) }
+              : record,
+          ),
         );
     }
     const seen = [...this.readAs.keys()].map(columnKey);
@@ -113,20 +123,47 @@ export class UsersFile {
     if (missing) throw this.file.problem(`has no such column as --column names for ${missing}`);
   }
 
+  /** A profile in a CSV cell is searched for bans and passwords, as one in a JSON file is. */
+  private withProfileParsed(record: FileRecord): FileRecord {
+    const place = record.names.findIndex((name) => /^profile$/i.test(name));
+    if (place < 0 || record.names.includes(EXPORT_MARK)) return record;
+    const profile = tryParseJson(String(record.cells[place]));
+    if (!isRecord(profile) || record.cells.length !== record.names.length) return record;
+    return this.flattened({ ...record, cells: record.cells.with(place, profile) });
+  }
+
   /** Names the members of objects that are not read as a whole, as in `local.password`, so that none goes unseen. */
   private flattened(record: FileRecord): FileRecord {
     if (!record.cells.some(isRecord)) return record;
     const isOwn = record.names.includes(EXPORT_MARK);
-    const isWhole = (key: string): boolean =>
-      this.spellings.has(key) && (isOwn || key !== 'profile' || this.ignored.includes(key));
-    const flatten = (name: string, value: unknown, depth: number): [string, unknown][] =>
-      isRecord(value) && depth < MAX_NESTING && !isWhole(columnKey(name))
-        ? Object.entries(value).flatMap(([member, inner]) =>
-            flatten(`${name}.${member}`, plain(inner), depth + 1),
-          )
-        : [[name, value]];
+    const isForeignProfile = (key: string): boolean =>
+      key === 'profile' &&
+      !isOwn &&
+      (this.mapped.get(key) ?? key) === key &&
+      !this.ignored.map(columnKey).includes(key);
+    const flatten = (name: string, value: unknown, depth: number): [string, unknown][] => {
+      const key = columnKey(name);
+      if (!isRecord(value) || depth >= MAX_NESTING || (this.spellings.has(key) && !isForeignProfile(key)))
+        return [[name, value]];
+      const members = Object.entries(value).map(([member, inner]) => ({
+        member,
+        inner,
+        pairs: flatten(`${name}.${member}`, plain(inner), depth + 1),
+      }));
+      const pairs = members.flatMap((one) => one.pairs);
+      if (!isForeignProfile(key)) return pairs;
+      const staying = members.filter((one) => one.pairs.every(([path]) => this.staysInProfile(path)));
+      return [...pairs, [name, Object.fromEntries(staying.map(({ member, inner }) => [member, inner]))]];
+    };
     const pairs = record.names.flatMap((name, index) => flatten(name, record.cells[index], 1));
     return { ...record, names: pairs.map(([name]) => name), cells: pairs.map(([, value]) => value) };
+  }
+
+  /** Its user can read a profile, so a member that is read as something else, or ignored, or looks secret, is not kept there. */
+  private staysInProfile(name: string): boolean {
+    return (
+      /^profile\./i.test(name) && !this.spellings.has(columnKey(name)) && !/token|secret|password/i.test(name)
+    );
   }
 
   private headerOf(names: string[]): Header {
@@ -134,8 +171,6 @@ export class UsersFile {
       this.ignored.some((one) => (names.includes(one) ? one === name : columnKey(one) === columnKey(name)));
     const isDropped = (name: string): boolean =>
       isIgnored(name) ||
-      // Another system's column of that name may be anything.
-      (columnKey(name) === 'profile' && !names.includes(EXPORT_MARK)) ||
       (!this.mapped.has(columnKey(name)) && this.source.drops?.includes(columnKey(name)) === true);
     const header = readHeader(
       names,
@@ -146,7 +181,7 @@ export class UsersFile {
     for (const [index, name] of names.entries()) {
       const [column] = header.places.find(([, place]) => place === index) ?? [];
       if (name !== '' && (column !== undefined || this.readAs.size < MAX_REPORTED_COLUMNS))
-        this.readAs.set(shown(name), column ?? null);
+        this.readAs.set(shown(name), column ?? (this.staysInProfile(name) ? 'profile' : null));
       const concern = column === undefined && !isDropped(name) && concernOf(name);
       if (concern && header.repeated === undefined) doubts.push(`${shown(name)} looks like ${concern}`);
     }

@@ -177,10 +177,14 @@ describe('Supabase', () => {
     ).toBe('200');
   });
 
-  test('an encrypted secret costs the factor', async () => {
-    expect(warned(await importInto(server, jsonLines(row('sealed', { totp_secret: SEALED }))))).toEqual([
-      expect.stringContaining('the account has no second factor'),
-    ]);
+  test('an encrypted secret costs the factor, if that is accepted', async () => {
+    expect(
+      warned(
+        await importInto(server, jsonLines(row('sealed', { totp_secret: SEALED })), {
+          withoutTwoFactor: true,
+        }),
+      ),
+    ).toEqual([expect.stringContaining('the account has no second factor')]);
     expect((await userOf('sealed@example.com')).id).toBe('sealed');
   });
 
@@ -247,7 +251,6 @@ test('a name with a control character is dropped with a warning', async () => {
 
 test.each([
   ['passwordHash', { password: '$P$Bphpass' }],
-  ['authenticatorKey', { totp_secret: 'U2FsdGVk+/=' }],
   ['roles', { roles: ['good', 'b\0ad'] }],
   ['claims', { claims: { iss: 'elsewhere' } }],
   ['email', { email: 'not an address' }],
@@ -316,10 +319,6 @@ test.each([
   ],
   ["Keycloak's client roles", { ...KEYCLOAK, clientRoles: '{"cut' }],
   ["Keycloak's links", { ...KEYCLOAK, federatedIdentities: [{ identityProvider: 'github', userId: {} }] }],
-  [
-    "Keycloak's second factor",
-    { ...KEYCLOAK, credentials: [...KEYCLOAK.credentials, { type: 'otp', secretData: '{' }] },
-  ],
   ["Django's groups", { password: HASH, is_superuser: false, date_joined: '2020-01-01', groups: '["cut' }],
 ])('with --skip-invalid, damage to %s costs neither the user nor the password', async (_, more) => {
   const username = `damaged${++damaged}`;
@@ -337,11 +336,8 @@ test.each([
     'a hasher of Clerk that we lack',
     { id: 'kept2', primary_email_address: 'clerk@example.com', password_digest: 'x', password_hasher: 'md5' },
   ],
-  ["Firebase's second factors", { localId: 'kept3', email: 'fire@example.com', mfaInfo: '[{"cut' }],
 ])('nor does %s cost the user', async (_, row) => {
-  const neighbour = Object.hasOwn(row, 'localId')
-    ? { localId: 'next3', providerUserInfo: [{ providerId: 'github.com', rawId: '56' }] }
-    : { id: `next-${row.id}`, username: `next-${row.id}`, password: HASH };
+  const neighbour = { id: `next-${row.id}`, username: `next-${row.id}`, password: HASH };
   const report = await importInto(server, jsonLines(row, neighbour), { skipInvalid: true });
   expect(report).toMatchObject({ imported: 2, refused: [] });
   expect(lines(report.warnings)).toContainEqual(expect.stringMatching(/^1: arrives without a part/));

@@ -398,7 +398,6 @@ test.each([
 test.each([
   [{ createdAt: '01/02/2024' }, /time of the import is used/],
   [{ is_superuser: 't' }, /superuser/],
-  [{ remember_token: '', two_factor_secret: 'eyJpdiI6Inh9' }, /no second factor/],
   [{ provider: 'Microsoft', providerId: 'x' }, /cannot carry over/],
   [{ provider: 'twitter', providerId: 7 }, /no entry of OIDC_PROVIDERS/],
   [{ discord_id: 7 }, /loses the link to discord/],

@@ -52,11 +52,10 @@ export const auth0: Source = {
       warnings.push("had a linked login under another address, and now logs in with this row's");
     const [, provider = '', subject = ''] = /^([^|]*)\|(.*)/.exec(row.text('id') ?? '') ?? [];
     const linked = linksAmong(row.children('logins'), 'provider', 'user_id', optional);
-    const factors = row.list('multifactor');
     return {
       links: linked.length > 0 ? linked : [{ provider, subject }],
       ...(!row.has('roles') && { roles: rolesIn(row.record('appMetadata')) }),
-      ...(factors.length > 0 && { twoFactorEnabled: true }),
+      ...(row.hasItems('multifactor') && { twoFactorEnabled: true }),
     };
   },
 };

@@ -99,7 +99,7 @@ export const firebase: Source = {
       superuser: claims.admin === true,
       claims,
       links,
-      twoFactorEnabled: row.children('mfaInfo').length > 0,
+      twoFactorEnabled: row.hasItems('mfaInfo'),
     };
   },
 };
