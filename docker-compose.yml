@@ -12,7 +12,8 @@ x-environment: &environment
   HOST: 0.0.0.0
   PORT: 3000
   AUTH_SECRET: ${AUTH_SECRET:?set it in .env}
-  DATABASE_URL: postgres://postgres:${POSTGRES_PASSWORD:?set it in .env}@postgres/latchkey
+  # Only this project's containers are on the database's network.
+  DATABASE_URL: postgres://postgres:${POSTGRES_PASSWORD:?set it in .env}@postgres/latchkey?sslmode=disable
 
 services:
   postgres:
@@ -31,7 +32,11 @@ services:
 
   app:
     <<: *latchkey
-    environment: *environment
+    environment:
+      <<: *environment
+      PUBLIC_URL: ${PUBLIC_URL:-http://localhost:3000}
+      # Its port is on 127.0.0.1 alone, so only a proxy on this machine can bring strangers to it.
+      TRUST_PROXY: ${TRUST_PROXY:-10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}
     ports:
       - 127.0.0.1:3000:3000
 

@@ -34,7 +34,7 @@ import { SetupError } from './platform/errors/setup-error.js';
 import { Lifecycle } from './platform/runtime/lifecycle.js';
 import { logger } from './platform/runtime/logger.js';
 import type { AuthOptions } from './settings.js';
-import { SettingsModule } from './settings.module.js';
+import { SettingsModule, withPurpose } from './settings.module.js';
 import { IMPORTED_BY, SingleConfigurationCheck } from './single-configuration.js';
 
 /** The options of `AuthModule.forRootAsync`: `useFactory`, `useClass` or `useExisting`, with `imports` and `inject`. */
@@ -64,18 +64,6 @@ const globalGuard: Provider = {
   inject: [Settings, JwtAuthGuard, BackstopGuard],
   useFactory: (settings: Settings, guard: JwtAuthGuard, backstop: BackstopGuard): CanActivate =>
     settings.globalGuard === false ? backstop : guard,
-};
-
-const forgottenDatabase: Provider = {
-  provide: Symbol('forgotten database'),
-  inject: [Settings],
-  useFactory({ databaseUrl, dataDir }: Settings) {
-    const { NODE_ENV, DATABASE_URL, DATABASE_URL_FILE } = process.env;
-    if (NODE_ENV === 'production' && [DATABASE_URL, DATABASE_URL_FILE].some(Boolean) && !databaseUrl)
-      logger.warn(
-        `DATABASE_URL is set, but AuthModule was not given it, so users are stored in ${dataDir}. Use AuthModule.forRoot(optionsFromEnvironment()), or pass databaseUrl and authSecret`,
-      );
-  },
 };
 
 const ignoredRouterPath: Provider = {
@@ -125,7 +113,7 @@ function issuingModule(settings: DynamicModule): DynamicModule {
   return {
     module: AuthModule,
     global: true,
-    imports: [settings, CoreModule, ...FEATURES],
-    providers: [forgottenDatabase, ignoredRouterPath, { provide: IMPORTED_BY, useValue: 'forRoot' }],
+    imports: [withPurpose(settings, 'server'), CoreModule, ...FEATURES],
+    providers: [ignoredRouterPath, { provide: IMPORTED_BY, useValue: 'forRoot' }],
   };
 }

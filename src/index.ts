@@ -1,4 +1,4 @@
-import { type AuthOptions, readEnvironment } from './settings.js';
+import { type AuthOptions, readSharedEnvironment } from './settings.js';
 
 export {
   AllowQueryToken,
@@ -36,7 +36,7 @@ export { AuthDatabase } from './platform/database/auth-database.js';
 export { UsersModule } from './core/users/users.module.js';
 export { UsersService } from './core/users/users.service.js';
 
-/** The options that the environment and `.env` give, as the server and the CLI read them. The module reads neither by itself. */
+/** The options that the environment and `.env` give. `LATCHKEY_NAME` wins over `NAME`, and the webhook settings are read only in that form. */
 export function optionsFromEnvironment(): AuthOptions {
-  return readEnvironment(process.env);
+  return readSharedEnvironment(process.env);
 }

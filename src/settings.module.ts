@@ -1,14 +1,17 @@
-import { ConfigurableModuleBuilder, Global, Module } from '@nestjs/common';
+import { ConfigurableModuleBuilder, type DynamicModule, Global, Module } from '@nestjs/common';
 import { HooksService } from './core/hooks/hooks.service.js';
 import { Settings } from './core/settings.js';
 import { DatabaseOverride } from './platform/database/database-override.js';
 import { Clock } from './platform/runtime/clock.js';
 import { Lifecycle } from './platform/runtime/lifecycle.js';
+import type { Purpose } from './production.js';
 import { ProxyCheckService } from './proxy-check.service.js';
 import { type AuthOptions, resolveSettings, SECTIONS } from './settings.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
   new ConfigurableModuleBuilder<AuthOptions>().build();
+
+const PURPOSE = Symbol('purpose');
 
 // One object holds every section's values.
 const sections = SECTIONS.map(({ token }) => ({
@@ -29,9 +32,16 @@ class RuntimeModule {}
   providers: [
     {
       provide: Settings,
-      inject: [MODULE_OPTIONS_TOKEN, { token: DatabaseOverride, optional: true }],
-      useFactory: (options: AuthOptions, override?: Pick<DatabaseOverride, keyof DatabaseOverride>) =>
-        resolveSettings({ ...options, ...override }),
+      inject: [
+        MODULE_OPTIONS_TOKEN,
+        { token: DatabaseOverride, optional: true },
+        { token: PURPOSE, optional: true },
+      ],
+      useFactory: (
+        options: AuthOptions,
+        override?: Pick<DatabaseOverride, keyof DatabaseOverride>,
+        purpose?: Purpose,
+      ) => resolveSettings({ ...options, ...override }, purpose),
     },
     ...sections,
     ProxyCheckService,
@@ -39,3 +49,7 @@ class RuntimeModule {}
   exports: [Settings, ...sections],
 })
 export class SettingsModule extends ConfigurableModuleClass {}
+
+export function withPurpose(settings: DynamicModule, purpose: Purpose): DynamicModule {
+  return { ...settings, providers: [...(settings.providers ?? []), { provide: PURPOSE, useValue: purpose }] };
+}

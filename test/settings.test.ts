@@ -70,7 +70,6 @@ test('what .env would misread is refused', () => {
   ).toEqual({ jwtAudience: 'shop', jwtPrivateKey: 'a\nb' });
   expect(() => resolveSettings(fromFile('DATA_DIR="C:\\repos\\new"'))).toThrow(/^DATA_DIR/);
   expect(() => fromFile(Buffer.from('APP_NAME=Café', 'latin1'))).toThrow(/save it as UTF-8/);
-  expect(() => fromFile('SMTP_URL=log', { NODE_ENV: 'production' })).toThrow(/SMTP_URL=log/);
 });
 
 test.each([

@@ -5,7 +5,6 @@ import { AuthDatabase, AuthModule, CurrentUser, JwtAuthGuard, Roles, UsersServic
 import { signInAs, TestDatabaseModule } from '../dist/testing.js';
 import { cleanUp, temporaryFolder } from './support/cleanup.ts';
 import { query } from './support/database.ts';
-import { startHost } from './support/host.ts';
 import { apiAt } from './support/http.ts';
 import { baseOptions } from './support/server.ts';
 
@@ -57,14 +56,4 @@ test('overrideProvider and overrideGuard together replace the guard everywhere',
     builder.overrideProvider(JwtAuthGuard).useValue(guard).overrideGuard(JwtAuthGuard).useValue(guard),
   );
   expect([(await host.get('/plain')).text, (await host.get('/staff')).status]).toEqual(['ada', 200]);
-});
-
-test('in production, a DATABASE_URL that the module was not given is warned of', async () => {
-  const [log, { NODE_ENV }] = [[], process.env];
-  Object.assign(process.env, { NODE_ENV: 'production', DATABASE_URL: 'postgres://unused' });
-  cleanUp(() => delete Object.assign(process.env, { NODE_ENV }).DATABASE_URL);
-  await startHost({ imports: [AuthModule.forRoot(await baseOptions())] }, { log });
-  expect(log.join()).not.toContain('DATABASE_URL');
-  await startHost({ imports: [AuthModule.forRoot({ dataDir: temporaryFolder() })] }, { log });
-  expect(log.join()).toMatch(/DATABASE_URL is set, but .*optionsFromEnvironment/);
 });

@@ -39,6 +39,7 @@ export async function newEnvironment(more = {}, { isEmpty = false } = {}) {
     // So that tokens outlast the longest suite.
     ACCESS_TOKEN_TTL: '1h',
     PUBLIC_URL: 'http://localhost:3000',
+    TRUST_PROXY: 'none',
     ...more,
   };
 }

@@ -3,7 +3,7 @@ import { type INestApplicationContext, Module, type Type } from '@nestjs/common'
 import { NestFactory } from '@nestjs/core';
 import { FEATURES } from '../auth.module.js';
 import { CoreModule } from '../core/core.module.js';
-import { readEnvironment, resolveSettings } from '../settings.js';
+import { readSharedEnvironment, resolveSettings } from '../settings.js';
 import { SettingsModule } from '../settings.module.js';
 
 @Module({ imports: [CoreModule, ...FEATURES] })
@@ -14,8 +14,8 @@ export async function withServices<T>(
   work: (app: INestApplicationContext) => Promise<T>,
   modules: Type[] = [],
 ): Promise<T> {
-  const options = readEnvironment(process.env);
-  const { databaseUrl, dataDir } = resolveSettings(options);
+  const options = readSharedEnvironment(process.env);
+  const { databaseUrl, dataDir } = resolveSettings(options, 'command');
   // In the wrong folder, a command would otherwise only seem to find no users.
   if (!databaseUrl && !existsSync(dataDir))
     console.error(`There is no database at ${dataDir} and no DATABASE_URL, so a new one is made.`);

@@ -16,8 +16,8 @@ const DRAIN_TIME = 8 * SECOND;
 export async function serve(): Promise<void> {
   const options = { page: true, ...readEnvironment(process.env) };
   useProxyVariables();
-  const settings = resolveSettings(options);
-  const { host, logLevel, databaseUrl, dataDir, page, docs } = settings;
+  const settings = resolveSettings(options, 'server');
+  const { host, logLevel, page, docs } = settings;
   const reserved = await reserveIfAnyPort(settings);
   const port = reserved?.port ?? settings.port;
   const log = createLog(logLevel, process.stdout.isTTY, !process.env.NO_COLOR);
@@ -33,9 +33,6 @@ export async function serve(): Promise<void> {
   }
   stopOnSignals(app);
 
-  if (!databaseUrl && process.env.NODE_ENV === 'production') {
-    log.warn({ dataDir }, 'This folder holds the database and its secret: keep it, and back it up');
-  }
   const urls = {
     page: page ? app.get(RouteTable).urlOf('') : undefined,
     docs: docs ? app.get(RouteTable).urlOf('docs') : undefined,

@@ -14,7 +14,16 @@ import { FEED_KEY as REVOCATION_FEED_KEY } from '../support/follower.ts';
 import { apiAt, PASSWORD, standIn } from '../support/http.ts';
 import { INSTALL_TIME, installNode24, pack, projectWith } from '../support/packing.ts';
 import { freePort } from '../support/ports.ts';
-import { ANY_PORT, environment, latchkey, launch, printed, ROOT, serverIn } from '../support/processes.ts';
+import {
+  ANY_PORT,
+  environment,
+  latchkey,
+  launch,
+  printed,
+  ROOT,
+  serverIn,
+  spawnServer,
+} from '../support/processes.ts';
 import { mustRun, npmEnvironment } from '../support/programs.ts';
 import { eventually } from '../support/wait.ts';
 
@@ -246,7 +255,14 @@ test("the Dockerfile's steps give a server that passes its own health check", as
   expect(image).toMatch(/^USER node$/m);
 
   const argumentsOf = (pattern) => JSON.parse(pattern.exec(image)[1]).slice(1);
-  const env = await environment({ ...ANY_PORT, PORT: await freePort(), NODE_ENV: 'production' });
+  const env = await environment({
+    ...ANY_PORT,
+    PORT: await freePort(),
+    NODE_ENV: 'production',
+    PUBLIC_URL: 'http://localhost',
+    TRUST_PROXY: 'none',
+  });
+  expect(image).not.toMatch(/^ENV .*DATA_DIR/m);
   const running = await serverIn(launch(node24, argumentsOf(/^CMD (.*)/m), { cwd: stages[1], env }));
   const health = async () =>
     (await launch(node24, argumentsOf(/^HEALTHCHECK .* CMD (.*)/m), { env }).ended).code;
@@ -258,7 +274,7 @@ test("the Dockerfile's steps give a server that passes its own health check", as
   await serverIn(launch(node24, argumentsOf(/^CMD (.*)/m), { cwd: stages[1], env }));
   expect(await health()).toBe(0);
   const probed = await standIn(() => ({ json: {} }));
-  env.PORT = new URL(probed.url).port;
+  env.LATCHKEY_PORT = new URL(probed.url).port;
   await health();
   expect(probed.requests.map(({ path }) => path)).toEqual(['/api/health/live']);
 });
@@ -276,12 +292,12 @@ test('docker-compose.yml gives its services settings that start, and no default 
       expect.stringContaining('${POSTGRES_PASSWORD:?'),
     ]);
     const { DATABASE_URL, AUTH_SECRET } = await environment();
-    const env = {
-      ...given,
-      PUBLIC_URL: given.PUBLIC_URL?.replace(/^\$\{\w+:-(.*)\}$/, '$1'),
-      DATABASE_URL,
-      AUTH_SECRET,
-    };
-    expect((await latchkey(['migrate'], env)).code).toBe(0);
+    const defaults = Object.entries(given).map(([name, value]) => [
+      name,
+      String(value).replace(/^\$\{\w+:-(.*)\}$/, '$1'),
+    ]);
+    const env = { ...Object.fromEntries(defaults), NODE_ENV: 'production', DATABASE_URL, AUTH_SECRET };
+    expect(given.DATABASE_URL).toMatch(/@postgres\/latchkey\?sslmode=disable$/);
+    expect((await (await spawnServer({ ...env, ...ANY_PORT })).get('/health')).status).toBe(200);
   }
 });

@@ -1,5 +1,7 @@
 // Each URL goes to psql and to us, against Debian's own PostgreSQL.
+import { once } from 'node:events';
 import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Target } from '../../dist/platform/database/target.js';
 import { cleanUp, temporaryFolder } from '../support/cleanup.ts';
@@ -84,7 +86,7 @@ test.each([
   ['app:pw@localhost:PORT/db?sslmode=allow', 'app false'],
   ['app:pw@localhost:PORT/db?sslmode=prefer', 'app true'],
   ['app:pw@localhost:PORT/db?sslmode=require', 'app true'],
-  ['app:pw@localhost:PORT/db?sslmode=require&sslrootcert=DIR/none&sslcert=DIR/none', 'app true'],
+  ['app:pw@localhost:PORT/db?sslmode=require&sslcert=DIR/none', 'app true'],
   ['app:pw@localhost:PORT/db?sslmode=verify-full&sslrootcert=DIR/none', 'refused'],
   ['app:pw@localhost:PORT/db?ssl=true', 'app true'],
   ['plain:pw@localhost:PORT/db?sslmode=require', 'refused'],
@@ -154,4 +156,53 @@ test.each([
 ])('with %s, the doctor says %s of TLS', async (parameters, status) => {
   const env = await environment({ DATABASE_URL: urlOf(`app:pw@localhost:PORT/db?${parameters}`) });
   expect((await latchkey(['doctor'], env)).stdout).toMatch(new RegExp(`^${status} +tls`, 'm'));
+});
+
+// This address, like 127.1, leads to the loopback interface, but is not one of its usual names.
+const ELSEWHERE = 'localhost:PORT/db?hostaddr=::ffff:127.0.0.1';
+
+test('beyond this machine, the default is verify-full, and the error names the choices', async () => {
+  await expect(ours(urlOf(`app:pw@${ELSEWHERE}`))).rejects.toThrow(
+    /certificate.*sslrootcert=FILE.*sslmode=require.*sslmode=disable/,
+  );
+  await expect(ours(urlOf('app:pw@127.1:PORT/db?sslrootcert=DIR/ca.crt'))).rejects.toThrow(
+    /altnames.*verify-full/,
+  );
+  await expect(ours(urlOf(`app:wrong@${ELSEWHERE}&sslrootcert=DIR/ca.crt`))).rejects.toThrow(
+    /^password authentication failed[^.]*$/,
+  );
+  const choices = ['sslrootcert=DIR/ca.crt', 'sslmode=require', 'sslmode=disable'];
+  expect(await Promise.all(choices.map((choice) => ours(urlOf(`app:pw@${ELSEWHERE}&${choice}`))))).toEqual([
+    'app true',
+    'app true',
+    'app false',
+  ]);
+});
+
+test('a server there that declines TLS is sent nothing more', async () => {
+  const received = [];
+  const impostor = createServer((socket) =>
+    socket
+      .on('error', () => undefined)
+      .on('data', (bytes) => (received.push(bytes.length), socket.write('N'))),
+  );
+  await once(impostor.listen(0, '127.0.0.1'), 'listening');
+  cleanUp(() => impostor.close());
+  const { code, stderr } = await latchkey(
+    ['migrate'],
+    await environment({ DATABASE_URL: `postgres://app:pw@127.1:${impostor.address().port}/db` }),
+  );
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/does not support SSL.*sslmode=disable/)]);
+  // A request for TLS has eight bytes.
+  expect(new Set(received)).toEqual(new Set([8]));
+});
+
+test.each([
+  ['app:pw@localhost:PORT/db?sslmode=require&sslrootcert=DIR/none', 'sslrootcert names does not exist'],
+  ['app:pw@localhost:PORT/db?sslmode=require&sslcrl=DIR/none', 'sslcrl names does not exist'],
+  ['app:pw@localhost:PORT/db?sslcrldir=DIR', 'sslcrldir is not supported'],
+  ['app:pw@%DIR:PORT/db?requirepeer=postgres', 'requirepeer is not supported'],
+  ['app:pw@/db?port=PORT&service=shop', 'service is not supported'],
+])('%s is refused, since a check that it asks for would not be made', async (template, cause) => {
+  await expect(ours(urlOf(template))).rejects.toThrow(cause);
 });

@@ -5,7 +5,7 @@ import { SetupError } from '../../platform/errors/setup-error.js';
 import { useProxyVariables } from '../../platform/http/outbound-proxy.js';
 import { LocalesService } from '../../platform/locales/locales.service.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
-import { readEnvironment, resolveSettings } from '../../settings.js';
+import { type AuthOptions, readEnvironment, resolveSettings } from '../../settings.js';
 import { output, table } from '../output.js';
 import { type Check, fault, type Finding, ok, warning } from './check.js';
 import { checkDatabase } from './database-checks.js';
@@ -27,9 +27,11 @@ export async function doctor(): Promise<void> {
 }
 
 async function runChecks(): Promise<Check[]> {
+  let options: AuthOptions;
   let settings: Settings;
   try {
-    settings = resolveSettings(readEnvironment(process.env));
+    options = readEnvironment(process.env);
+    settings = resolveSettings(options, 'server');
     await new LocalesService(settings, new Lifecycle()).load();
     assertKnownNames(settings);
     useProxyVariables();
@@ -45,19 +47,19 @@ async function runChecks(): Promise<Check[]> {
     checkMail(settings),
     checkIssuers(settings as SocialSettings),
   ]);
-  return [{ name: 'settings', ...checkSettings(settings) }, ...groups.flat()];
+  return [{ name: 'settings', ...checkSettings(settings, options) }, ...groups.flat()];
 }
 
-function checkSettings({ publicUrl, isHttps, trustProxy }: Settings): Finding {
+function checkSettings({ publicUrl, isHttps }: Settings, { trustProxy }: AuthOptions): Finding {
   if (!isHttps)
     return warning(
       `PUBLIC_URL is ${publicUrl}, which is not https`,
       'In production, set it to the address that users see',
     );
-  if (trustProxy.length === 0)
+  if (trustProxy === undefined)
     return warning(
       "TRUST_PROXY is not set, so all users share the proxy's rate limits",
-      'Set it to the address of the proxy that ends TLS',
+      'Set it to the address of the proxy that ends TLS, or to none',
     );
   return ok('They are valid');
 }

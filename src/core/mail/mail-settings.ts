@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import * as is from '../../platform/config/parsers.js';
 import type { PlatformSettings } from '../../platform/config/platform-settings.js';
 import { type Section, tokenFor, type ValuesOf } from '../../platform/config/sections.js';
+import { isLoopback } from '../../platform/text/text.js';
 import type { MailNotices, MailSender, MailTemplates } from './message.js';
 
 export interface MailOptions {
@@ -43,7 +44,12 @@ export const MAIL_SETTINGS: Section<MailSettings> = {
   secrets: ['smtpUrl'],
   extensions: ['mailSender', 'mailTemplates', 'mailNotices'],
   derive: (_settings, given) => ({ mailIsOn: Boolean(given.smtpUrl) || Boolean(given.mailSender) }),
-  check({ smtpUrl, mailSender }, report) {
+  check({ smtpUrl, mailSender, publicUrl }, report) {
+    if (smtpUrl === 'log' && !isLoopback(new URL(publicUrl)))
+      report(
+        'smtpUrl',
+        'can be log only while PUBLIC_URL is on localhost, because that prints working reset links',
+      );
     if (smtpUrl && mailSender) report('smtpUrl', 'cannot be set together with mailSender');
   },
 };

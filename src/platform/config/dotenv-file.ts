@@ -69,6 +69,15 @@ export class DotenvFile {
   }
 }
 
+/** A host may keep a `.env` that it never gives us, so this minds no encoding: the name and its values are ASCII. */
+export function nodeEnvIn(path: string): string | undefined {
+  return parse(
+    readIfPresent(path)
+      .toString('latin1')
+      .replace(/[^\t\n\r -~]/g, ''),
+  ).NODE_ENV;
+}
+
 /** Whether the assignment was appended to a last line that had no line break. */
 function isJoined(variable: string, text: string): boolean {
   const patterns = [

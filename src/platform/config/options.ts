@@ -9,10 +9,11 @@ export interface PlatformOptions {
   host?: string;
   logLevel?: (typeof LOG_LEVELS)[number];
   docs?: Toggle;
-  /** With `corsOrigins`, the origins that may use cookies. */
+  /** Where users reach the server. With `corsOrigins`, it is an origin that may use cookies. Required in production. */
   publicUrl?: string;
   corsOrigins?: string[];
-  trustProxy?: string[];
+  /** The addresses or CIDR ranges of your proxies. Required in production. */
+  trustProxy?: string[] | 'none';
   /** The header in which those proxies name the client. Default: `x-forwarded-for`. */
   clientIpHeader?: string;
   cookieDomain?: string;
@@ -22,7 +23,7 @@ export interface PlatformOptions {
   /** For an app that runs in another site's frame. */
   cookiePartitioned?: Toggle;
 
-  /** Default: an embedded PostgreSQL in `dataDir`. */
+  /** Default: an embedded PostgreSQL in `dataDir`. Production demands one of the two. */
   databaseUrl?: string;
   databasePoolSize?: number;
   /** Makes no query and holds no connection after this long without work. */

@@ -16,6 +16,9 @@ const headerName: is.Parser<string> = (value) =>
     )(value)
     .toLowerCase();
 
+const proxies: is.Parser<is.AddressRange[]> = (value) =>
+  is.list(is.text)(value).join().trim().toLowerCase() === 'none' ? [] : is.list(is.addressRange)(value);
+
 const languageTags: is.Parser<string[]> = (value) => {
   const tags = is.list((tag) => canonicalTag(is.text(tag)))(value);
   return tags.length > 0 && tags.every((tag) => tag !== undefined)
@@ -40,7 +43,7 @@ const parsers = {
   logLevel: is.orElse(is.oneOf(LOG_LEVELS), 'info'),
   docs: is.orElse(is.toggle, true),
   corsOrigins: is.orElse(is.list(is.origin), []),
-  trustProxy: is.orElse(is.list(is.addressRange), []),
+  trustProxy: is.orElse(proxies, []),
   clientIpHeader: is.orElse(headerName, FORWARDED_FOR),
   cookieDomain: is.optional(
     is.matching(

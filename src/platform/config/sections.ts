@@ -1,5 +1,6 @@
 import { SetupError } from '../errors/setup-error.js';
 import type { Parser } from './parsers.js';
+import { holdsReference } from './references.js';
 
 export type Parsers = Record<string, Parser<unknown>>;
 export type ValuesOf<Own extends Parsers> = { [Name in keyof Own]: ReturnType<Own[Name]> };
@@ -45,16 +46,25 @@ export function attempt<T>(name: string, report: Report, read: () => T): T | und
 }
 
 /** Validates the options and fills in every default, or throws all their problems at once. */
-export function resolveSections(sections: Section[], options: Options): object {
+export function resolveSections(
+  sections: Section[],
+  options: Options,
+  describe: (name: string, problem: string) => string,
+): object {
   const known = sections.flatMap(({ parsers, extensions = [] }) => [...Object.keys(parsers), ...extensions]);
   const problems = Object.keys(options)
     .filter((name) => !known.includes(name))
     .map((name) => `${name} is not an option`);
   const faulty = new Set<string>();
   const report: Report = (name, problem) => {
-    if (!faulty.has(name)) problems.push(`${variableName(name)} (${name}) ${problem}`);
+    if (!faulty.has(name)) problems.push(describe(name, problem));
     faulty.add(name);
   };
+
+  // The previous secret is exempt, so that a database that was set up with such a text can be moved to a real one.
+  for (const name of sections.flatMap(({ secrets = [] }) => secrets))
+    if (name !== 'authSecretPrevious' && holdsReference(options[name]))
+      report(name, 'holds a reference such as ${NAME}, which nothing has replaced; give the secret itself');
 
   const settings = { ...options };
   for (const [name, parse] of sections.flatMap(({ parsers }) => Object.entries(parsers))) {

@@ -112,8 +112,9 @@ async function migrateWithin(source: DataSource, manager: EntityManager): Promis
   await ensureSchema(manager);
   const executor = new MigrationExecutor(source, manager.queryRunner);
   executor.transaction = 'none';
-  if (pendingMigrations((await executor.getExecutedMigrations()).map(({ name }) => name)).length === 0)
-    return [];
+  const pending = pendingMigrations((await executor.getExecutedMigrations()).map(({ name }) => name));
+  await assertTablesExist(manager, pending);
+  if (pending.length === 0) return [];
   return (await executor.executePendingMigrations()).map(({ name }) => name);
 }
 
@@ -138,6 +139,32 @@ export function pendingMigrations(executed: string[]): string[] {
       `The database was migrated by a newer release of Latchkey (${unknown}) than this ${VERSION}. Run that release, or restore the backup from before the upgrade`,
     );
   return known.filter((name) => !executed.includes(name));
+}
+
+/** Another tool's schema sync may have dropped our tables. It leaves our functions, which show that there were some. */
+export async function assertTablesExist(manager: EntityManager, pending: string[]): Promise<void> {
+  const [{ tables, hasFunctions }] = await manager.query<[{ tables: string[]; hasFunctions: boolean }]>(
+    `SELECT array(SELECT tablename::text FROM pg_tables WHERE schemaname = $1) AS tables,
+       EXISTS (SELECT FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace WHERE nspname = $1 AND proname = 'queue_event') AS "hasFunctions"`,
+    [SCHEMA],
+  );
+  const hasLostRecord =
+    pending.length === MIGRATIONS.length && (hasFunctions || tables.includes('signing_keys'));
+  const expected = MIGRATIONS.filter(({ name }) => hasLostRecord || !pending.includes(name)).flatMap(
+    tablesMadeBy,
+  );
+  const missing = [
+    ...expected.filter((name) => !tables.includes(name)),
+    ...(hasLostRecord ? ['migrations'] : []),
+  ];
+  if (missing.length > 0)
+    throw new SetupError(
+      `The schema ${SCHEMA} lacks the tables ${missing.sort().join(', ')}. An ORM's schema sync may have dropped them; docs/own-tables.md says how to keep it out. Restore a backup${tables.includes('users') ? '' : `, or start again without users by DROP SCHEMA ${SCHEMA} CASCADE`}`,
+    );
+}
+
+function tablesMadeBy(migration: (typeof MIGRATIONS)[number]): string[] {
+  return String(migration).match(/(?<=CREATE TABLE latchkey\.)\w+/g) ?? [];
 }
 
 export async function ensureSchema(manager: EntityManager): Promise<void> {

@@ -1,7 +1,12 @@
 import { once } from 'node:events';
 import type { DataSource } from 'typeorm';
 import { SECOND } from '../runtime/clock.js';
-import { assertSupportedServer, createDataSource, pendingMigrations } from './data-source.js';
+import {
+  assertSupportedServer,
+  assertTablesExist,
+  createDataSource,
+  pendingMigrations,
+} from './data-source.js';
 import { DATABASE_TIMEOUT, QueryTimeoutClient } from './query-timeout-client.js';
 import type { SecretEntity } from './secret.entity.js';
 import { clockOffset, SERVER_STATE, type ServerState } from './server-state.js';
@@ -52,7 +57,11 @@ export class Diagnostics {
   }
 
   async pendingMigrations(): Promise<string[]> {
-    return pendingMigrations((await this.rowsOf<{ name: string }>('migrations')).map(({ name }) => name));
+    const pending = pendingMigrations(
+      (await this.rowsOf<{ name: string }>('migrations')).map(({ name }) => name),
+    );
+    await assertTablesExist(this.source.manager, pending);
+    return pending;
   }
 
   /** Returns undefined before the first start has made the key. */

@@ -14,7 +14,7 @@ const SYSTEM_ROOTS = [
   '/etc/ssl/cert.pem',
 ];
 // libpq's variable for each parameter. pg itself reads PGUSER, PGPASSWORD, PGPASSFILE, PGDATABASE and PGOPTIONS.
-const VARIABLES = {
+const VARIABLES: Record<string, string> = {
   host: 'PGHOST',
   hostaddr: 'PGHOSTADDR',
   port: 'PGPORT',
@@ -48,15 +48,9 @@ const PASSED_ON = [
   'lock_timeout',
   'idle_in_transaction_session_timeout',
 ];
-const UNSUPPORTED = [
-  'service',
-  'passfile',
-  'requirepeer',
-  'sslcrldir',
-  'sslcertmode',
-  'sslsni',
-  'load_balance_hosts',
-];
+const IGNORED = ['passfile', 'sslsni', 'load_balance_hosts'];
+// Each of these restricts whom we may talk to, or what we may show them.
+const UNENFORCEABLE = ['requirepeer', 'sslcrldir', 'sslcertmode'];
 
 // eslint-disable-next-line no-restricted-properties -- libpq's variables are no settings of ours, and pg reads some itself
 const environment = process.env;
@@ -74,6 +68,8 @@ export interface Endpoint extends ClientConfig {
   connectTimeout: number;
   /** Whether the URL asks for TLS, rather than only allowing it. */
   needsTls: boolean;
+  /** Whether it is only our default that asks for it. */
+  assumesTls: boolean;
 }
 
 /** What libpq would try for a URL, in its order. */
@@ -85,13 +81,12 @@ export function endpointsOf(url: string, { ignoresEnvironment = false } = {}): E
     if (environment.PGREQUIRESSL === '1') parameters.sslmode ??= 'require';
   }
   checkParameters(parameters);
-  for (const name of UNSUPPORTED)
-    if (parameters[name]) logger.warn(`DATABASE_URL: ${name} is not supported, and is ignored`);
+  checkSupport(parameters);
 
   const listOf = (name: string): string[] => parameters[name]?.split(',') ?? [];
   const [names, addresses, ports] = [listOf('host'), listOf('hostaddr'), listOf('port')];
   const count = Math.max(names.length, addresses.length, 1);
-  const variants = tlsVariants(parameters);
+  const nearby = tlsVariants(parameters, 'prefer');
   const common = {
     ...Object.fromEntries(PASSED_ON.flatMap((name) => (parameters[name] ? [[name, parameters[name]]] : []))),
     user: parameters.user,
@@ -105,7 +100,6 @@ export function endpointsOf(url: string, { ignoresEnvironment = false } = {}): E
     connectTimeout: parameters.connect_timeout
       ? Math.max(0, Number(parameters.connect_timeout)) * SECOND
       : DEFAULT_CONNECT_TIMEOUT,
-    needsTls: !variants.includes(false),
   };
   return Array.from({ length: count }).flatMap((_, index) => {
     const port = Number(ports[ports.length === 1 ? 0 : index]) || 5432;
@@ -114,27 +108,59 @@ export function endpointsOf(url: string, { ignoresEnvironment = false } = {}): E
     const hosts = given
       ? [given]
       : [...SOCKET_FOLDERS.filter((folder) => existsSync(join(folder, `.s.PGSQL.${port}`))), 'localhost'];
-    return hosts.flatMap((host) =>
-      (host.startsWith('/') ? [false as const] : variants).map((ssl) => ({
+    return hosts.flatMap((host) => {
+      const assumesTls = parameters.sslmode === undefined && !isOnThisMachine(host);
+      const variants = assumesTls ? tlsVariants(parameters, 'verify-full') : nearby;
+      return (host.startsWith('/') ? [false as const] : variants).map((ssl) => ({
         ...common,
         host,
         port,
         ssl: ssl && { ...ssl, ...(address && name && { servername: name }) },
-      })),
-    );
+        needsTls: !variants.includes(false),
+        assumesTls,
+      }));
+    });
   });
 }
 
-function tlsVariants(parameters: ConnectionParameters): Endpoint['ssl'][] {
+export function isOnThisMachine(host: string): boolean {
+  return /^(\/|(localhost|127(\.\d+){3}|::1)$)/i.test(host);
+}
+
+function checkSupport(parameters: ConnectionParameters): void {
+  const given = (names: string[]): string[] =>
+    names.filter((name) => (parameters[name] ?? 'allow') !== 'allow');
+  // Where the URL names no host, a service is what says which database is meant.
+  const hasHost = Boolean(parameters.host ?? parameters.hostaddr);
+  const [refused] = given(hasHost ? UNENFORCEABLE : ['service', ...UNENFORCEABLE]);
+  if (refused)
+    throw new Error(
+      `${refused} is not supported; take it out of the URL, or unset ${VARIABLES[refused] ?? ''}`,
+    );
+  for (const name of given(['service', ...IGNORED]))
+    logger.warn(`DATABASE_URL: ${name} is not supported, and is ignored`);
+}
+
+function tlsVariants(
+  parameters: ConnectionParameters,
+  usualMode: 'prefer' | 'verify-full',
+): Endpoint['ssl'][] {
   const { sslrootcert, sslnegotiation } = parameters;
   const mode =
     parameters.sslmode ??
-    (sslrootcert === 'system' ? 'verify-full' : sslnegotiation === 'direct' ? 'require' : 'prefer');
+    (sslrootcert === 'system' || usualMode === 'verify-full'
+      ? 'verify-full'
+      : sslnegotiation === 'direct'
+        ? 'require'
+        : 'prefer');
   if (mode === 'disable') return [false];
   const read = (name: string, usual: string): Buffer | undefined => {
     const path = parameters[name] ?? [join(homedir(), '.postgresql', usual)].find(existsSync);
     if (path === undefined) return undefined;
-    if (existsSync(path) || mode.startsWith('verify')) return readFileSync(path);
+    if (existsSync(path)) return readFileSync(path);
+    // Without our own certificate a login may fail, but without these two a false server would be believed.
+    if (mode.startsWith('verify') || ['sslrootcert', 'sslcrl'].includes(name))
+      throw new Error(`the file that ${name} names does not exist`);
     logger.warn(`DATABASE_URL: the file that ${name} names does not exist, and is left out`);
     return undefined;
   };

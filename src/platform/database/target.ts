@@ -2,7 +2,7 @@ import type pg from 'pg';
 import { describe, systemCode } from '../errors/describe.js';
 import { logger } from '../runtime/logger.js';
 import { EndpointClient } from './endpoint-client.js';
-import { type Endpoint, endpointsOf } from './endpoints.js';
+import { type Endpoint, endpointsOf, isOnThisMachine } from './endpoints.js';
 import { DATABASE_TIMEOUT, QueryTimeoutClient } from './query-timeout-client.js';
 
 const WRONG_PASSWORD = '28P01';
@@ -23,7 +23,7 @@ export class Target {
   static async find(url: string, options?: { ignoresEnvironment: boolean }): Promise<Target> {
     const target = new Target(endpointsOf(url, options));
     const [first, second] = target.endpoints;
-    if (first && !second && !first.needsPrimary) target.choose(first);
+    if (first && !second && !first.needsPrimary && !first.assumesTls) target.choose(first);
     else await target.search(target.connectTimeout);
     return target;
   }
@@ -82,7 +82,7 @@ export class Target {
         this.choose(endpoint);
         return;
       } catch (error) {
-        failures.push(error);
+        failures.push(endpoint.assumesTls ? withTlsChoices(error) : error);
         if (
           systemCode(error) === WRONG_PASSWORD ||
           /timeout|ECONNREFUSED|ENOTFOUND/.test(`${describe(error)} ${systemCode(error) ?? ''}`)
@@ -108,7 +108,14 @@ export class Target {
 
 /** Whether the server is on this machine, and the URL does not ask for TLS. */
 export function isLocal({ host, needsTls }: Endpoint): boolean {
-  return host.startsWith('/') || (/^(localhost|127\.[\d.]+|::1)$/.test(host) && !needsTls);
+  return host.startsWith('/') || (isOnThisMachine(host) && !needsTls);
+}
+
+function withTlsChoices(error: unknown): unknown {
+  if ('severity' in Object(error) || !/SSL|TLS|certificate/i.test(describe(error))) return error;
+  return new Error(
+    `${describe(error)}. Beyond this machine, the default is sslmode=verify-full. Add sslrootcert=FILE for a private CA, sslmode=require to encrypt without verifying the server, or sslmode=disable on a network that you trust`,
+  );
 }
 
 function placeOf({ host, port }: Endpoint): string {

@@ -1,16 +1,20 @@
 // What the host's own code gets to see of our requests.
+import { runInNewContext } from 'node:vm';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express from 'express';
 import fc from 'fast-check';
+import { pinoHttp } from 'pino-http';
 import { RouteTable } from '../../../dist/core/routing/route-table.js';
 import { dtoFields } from '../../../dist/platform/http/dto.js';
 import { withoutSecrets } from '../../../dist/platform/http/secret-fields.js';
-import { GITHUB, startWithMailAndGitHub } from '../../support/accounts.ts';
+import { GITHUB, newAddress, startWithMailAndGitHub } from '../../support/accounts.ts';
 import { PASSKEYS } from '../../support/authenticator.ts';
+import { readProjectFile } from '../../support/docs.ts';
 import { startHostBeside } from '../../support/host.ts';
 import { PASSWORD } from '../../support/http.ts';
+import { eventually } from '../../support/wait.ts';
 
 let server;
 beforeAll(async () => {
@@ -75,4 +79,23 @@ test('a password is dropped at any depth, in any letter case', () => {
     }),
     { seed: 4001, numRuns: 200 },
   );
+});
+
+test("with the manual's list, the request log of nestjs-pino has no secret", async () => {
+  const written = [];
+  const [, list] = /redact: (\[.*\])/.exec(readProjectFile('docs/module.md'));
+  const logging = pinoHttp({ redact: [...runInNewContext(list)] }, { write: (line) => written.push(line) });
+  const host = await startHostBeside(server, {}, { prepare: (app) => app.use(logging) });
+  const [jar, email] = [new Map(), newAddress()];
+  const me = await host.signUp({ email });
+  await host.get('/users/me', me);
+  await host.post('/auth/login?useCookies=true', { email, password: PASSWORD }, { jar });
+  const cookies = [...jar.values()];
+  await host.post('/auth/refresh', undefined, { jar });
+  const [link] = /http\S+/.exec((await server.mailTo(email))[0].text);
+  expect((await fetch(link.replace(new URL(link).origin, host.origin))).status).toBe(200);
+
+  await eventually(() => expect(written.join()).toContain('"url":"/verify-email"'));
+  const secrets = [me.token, ...cookies, ...jar.values(), /token=(.+)/.exec(link)[1]];
+  expect([secrets.length, secrets.filter((secret) => written.join().includes(secret))]).toEqual([6, []]);
 });

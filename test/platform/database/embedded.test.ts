@@ -55,8 +55,7 @@ test('runs below a private folder with spaces, stops whole on Ctrl-C, and keeps 
   ])
     expect(statSync(join(cwd, path)).mode & 0o077).toBe(0);
   expect(readFileSync(join(cwd, '.latchkey/.gitignore'), 'utf8')).toBe('*\n');
-  const second = await spawnServer({ ...ENV, NODE_ENV: 'production' }, { cwd });
-  expect(second.stdout).toMatch(/\.latchkey.*keep it/);
+  const second = await spawnServer(ENV, { cwd });
   expect((await second.get('/users/me', me)).body).toEqual(me.user);
 });
 
