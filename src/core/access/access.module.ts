@@ -11,6 +11,7 @@ import { IdentifyingGuard } from './identifying.guard.js';
 import { JwtStrategy } from './jwt.strategy.js';
 import { JwtAuthGuard } from './jwt-auth.guard.js';
 import { PassportAliasService } from './passport-alias.service.js';
+import { PassportGuardsService } from './passport-guards.service.js';
 import { PoliciesService } from './policies.service.js';
 import { RequestUserService } from './request-principal.js';
 import { ResolverInspector } from './resolver-inspector.js';
@@ -25,6 +26,7 @@ import { ResolverInspector } from './resolver-inspector.js';
     JwtAuthGuard,
     JwtStrategy,
     PassportAliasService,
+    PassportGuardsService,
     RequestUserService,
     IdentifyingGuard,
     BackstopGuard,
@@ -44,6 +46,7 @@ import { ResolverInspector } from './resolver-inspector.js';
     BackstopGuard,
     IdentifyingGuard,
     HostInspector,
+    ResolverInspector,
     SessionWatcher,
   ],
 })

@@ -7,7 +7,7 @@ import { AccessSettings } from './access-settings.js';
 import { BackstopGuard } from './backstop.guard.js';
 import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
 import { PoliciesService } from './policies.service.js';
-import { RESOLVER_KEYS, ResolverInspector } from './resolver-inspector.js';
+import { RESOLVER_KEYS } from './resolver-inspector.js';
 import { countGuard, GUARDS, guardsOf, hasRequirements, hasRule, ownMethod } from './rules.js';
 import { rememberHandshakes } from './transports.js';
 
@@ -71,7 +71,6 @@ export class HostInspector {
     private readonly modules: ModulesContainer,
     private readonly settings: AccessSettings,
     private readonly policies: PoliciesService,
-    private readonly resolvers: ResolverInspector,
   ) {
     // This runs in the constructor, because a host builds its Swagger document and connects gateways before any init
     // hook.
@@ -92,7 +91,6 @@ export class HostInspector {
     const problems = [
       ...members.flatMap((member) => this.problemsOf(member)),
       ...unreachable.map(({ name }) => `${name} ${NOT_A_ROUTE}`),
-      ...this.resolvers.problems(),
     ];
     if (problems.length > 0) throw new SetupError(...new Set(problems));
   }

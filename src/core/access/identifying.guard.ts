@@ -1,24 +1,29 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { SessionWatcher } from '../connections/session-watcher.js';
+import type { Principal } from '../tokens/principal.js';
 import type { Access } from './access.js';
 import { Authenticator } from './authenticator.js';
 import { accessReader, endWithSession, JwtAuthGuard } from './jwt-auth.guard.js';
-import { identificationKey, identifications, keepPrincipal, routeAccess } from './request-principal.js';
-import { guardsOf, instanceOrPrototype, needsNoCaller } from './rules.js';
+import { PassportGuardsService } from './passport-guards.service.js';
+import {
+  identificationKey,
+  identificationOf,
+  keepIdentification,
+  keepPrincipal,
+  onStrategySuccess,
+  routeAccess,
+} from './request-principal.js';
+import { globalGuardsOf, guardsOf, instanceOrPrototype, needsNoCaller } from './rules.js';
 import { apiKeyError } from './scopes.js';
 import { callOf } from './transports.js';
 
-/** Who will check the caller later: `JwtAuthGuard`, or a Passport guard alone. */
+/** Who will check the caller later: `JwtAuthGuard`, or only a Passport guard with our strategy. */
 type Checker = 'ours' | 'passport';
-
-function isPassportGuard(guard: object): boolean {
-  return 'handleRequest' in guard;
-}
 
 /**
  * Sets `request.user` before any other guard runs, as ASP.NET's `UseAuthentication` does. Refusing is left to
- * `JwtAuthGuard`, so that a throttler in between counts refused requests. On a route that nothing will check, it reads
+ * `JwtAuthGuard`, so that a throttler in between counts refused requests. On a route that we will not check, it reads
  * no token: a guard there may take any `request.user` for one of its own.
  */
 @Injectable()
@@ -29,6 +34,7 @@ export class IdentifyingGuard implements CanActivate {
     private readonly application: ApplicationConfig,
     private readonly authenticator: Authenticator,
     private readonly sessionWatcher: SessionWatcher,
+    private readonly passportGuards: PassportGuardsService,
   ) {
     // Nest adds each `APP_GUARD` after all providers are made, so this one comes first.
     application.addGlobalGuard(this);
@@ -36,38 +42,41 @@ export class IdentifyingGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): true | Promise<true> {
     const access = accessReader.of(context.getClass(), context.getHandler());
-    let checker = this.checkers.get(access);
-    if (checker === undefined) this.checkers.set(access, (checker = this.checkerOf(context, access)));
-    return checker === null || this.identify(context, access, checker);
+    return this.checkers.get(access) === null || this.identify(context, access);
   }
 
   /** Returns null where there is nothing to do: nobody checks, or `JwtAuthGuard` runs first anyway. */
-  private checkerOf(context: ExecutionContext, access: Access): Checker | null {
+  private async checkerOf(context: ExecutionContext, access: Access): Promise<Checker | null> {
     const guards = [
-      ...this.application.getGlobalGuards(),
-      ...this.application.getGlobalRequestGuards().map(({ metatype }) => metatype),
+      ...globalGuardsOf(this.application),
       ...guardsOf(context.getClass()),
       ...guardsOf(context.getHandler()),
-    ]
+    ];
+    const ours = guards
       .map(instanceOrPrototype)
-      .filter((guard) => guard !== this && !needsNoCaller(guard));
-    const ours = guards.findIndex(
-      (guard) => guard instanceof JwtAuthGuard || guard === JwtAuthGuard.prototype,
-    );
+      .filter((guard) => guard !== this && !needsNoCaller(guard))
+      .findIndex((guard) => guard instanceof JwtAuthGuard || guard === JwtAuthGuard.prototype);
     if (access.mode !== 'public' && (ours >= 0 || access.isAskedFor)) return ours === 0 ? null : 'ours';
-    return guards.some(isPassportGuard) ? 'passport' : null;
+    return (await this.passportGuards.anyUsesOurStrategy(guards)) ? 'passport' : null;
   }
 
-  private async identify(context: ExecutionContext, access: Access, checker: Checker): Promise<true> {
+  private async identify(context: ExecutionContext, access: Access): Promise<true> {
+    const checker = this.checkers.get(access) ?? (await this.checkerOf(context, access));
+    this.checkers.set(access, checker);
     const call = callOf(context);
     const key = identificationKey(call, context);
-    if (identifications.has(key)) return true;
+    if (checker === null || identificationOf(key, call.request)) return true;
     routeAccess.set(call.request, access);
     const pending = this.authenticator.identify(call.request, {
       allowsQueryToken: access.allowsQueryToken,
       socket: call.socket,
     });
-    identifications.set(key, pending);
+    keepIdentification(key, call.request, pending);
+    const watch = (principal: Principal): void => {
+      if (checker === 'passport') endWithSession(this.sessionWatcher, principal, access, call, context);
+    };
+    // A Passport guard may yet supply a token of its own.
+    if (call.response) onStrategySuccess.set(call.request, watch);
     // Whoever checks later awaits the same promise, and reports its error.
     const caller = await pending.catch(() => undefined);
     if (!caller) {
@@ -82,7 +91,7 @@ export class IdentifyingGuard implements CanActivate {
     if (keyError) return true;
     call.carrier.user = user;
     keepPrincipal(call.carrier, user, principal);
-    if (checker === 'passport') endWithSession(this.sessionWatcher, principal, access, call, context);
+    if (!call.response) watch(principal);
     return true;
   }
 }

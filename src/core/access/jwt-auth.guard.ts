@@ -16,7 +16,7 @@ import { PoliciesService, requireRoles } from './policies.service.js';
 import { requireRecentLogin } from './recent-login.js';
 import {
   identificationKey,
-  identifications,
+  identificationOf,
   keepPrincipal,
   RequestUserService,
 } from './request-principal.js';
@@ -63,7 +63,7 @@ export class JwtAuthGuard implements CanActivate {
   }
 
   private async admit(access: Access, call: Call, context: ExecutionContext): Promise<void> {
-    const known = identifications.get(identificationKey(call, context));
+    const known = identificationOf(identificationKey(call, context), call.request);
     const verified: (VerifiedToken & { user?: unknown }) | undefined = await (known ??
       this.authenticate(call, access));
     if (!verified) throw new AuthError('token_missing');

@@ -8,11 +8,18 @@ import type { HttpRequest } from '../../platform/http/platform.js';
 import { Lifecycle } from '../../platform/runtime/lifecycle.js';
 import { statusOf } from '../tokens/token-status.js';
 import { Authenticator } from './authenticator.js';
-import { identifications, keepPrincipal, principalOf, routeAccess } from './request-principal.js';
+import {
+  identificationOf,
+  keepIdentification,
+  keepPrincipal,
+  onStrategySuccess,
+  principalOf,
+  routeAccess,
+} from './request-principal.js';
 import { apiKeyError } from './scopes.js';
 
 // The name is not "jwt", because a host may have a strategy of that name.
-const JWT_STRATEGY = 'latchkey-jwt';
+export const JWT_STRATEGY = 'latchkey-jwt';
 
 /** Express and Fastify each put their server on the request. */
 type PlatformRequest = HttpRequest & { app?: object; server?: object };
@@ -63,19 +70,21 @@ export class JwtStrategy extends PassportStrategy(passport.Strategy, JWT_STRATEG
   async validate(request: HttpRequest): Promise<unknown> {
     // A guard of ours may have run already. That does not count for a socket's handshake, which outlives a logout.
     const isHttp = 'app' in request || 'server' in request;
-    const known = principalOf(request);
-    if (isHttp && known && statusOf(known)) return request.user;
-
     const access = routeAccess.get(request);
+    const known = principalOf(request);
+    const watch = onStrategySuccess.get(request);
+    if (isHttp && !watch && known && statusOf(known)) return request.user;
+
     const pending =
-      (isHttp ? identifications.get(request) : undefined) ??
+      (isHttp ? identificationOf(request, request) : undefined) ??
       this.authenticator.identify(request, { allowsQueryToken: access?.allowsQueryToken });
-    identifications.set(request, pending);
+    keepIdentification(request, request, pending);
     const caller = await pending;
     if (!caller) throw new AuthError('token_missing');
     const keyError = apiKeyError(caller.principal, access ?? { scopeGroups: [] });
     if (keyError) throw keyError;
     keepPrincipal(request, caller.user, caller.principal);
+    watch?.(caller.principal);
     return caller.user;
   }
 

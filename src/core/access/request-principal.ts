@@ -1,4 +1,5 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
+import type { AuthRequest } from '../../platform/http/platform.js';
 import { invalidToken } from '../tokens/jwt.js';
 import type { Principal } from '../tokens/principal.js';
 import { isOwnSession, statusOf } from '../tokens/token-status.js';
@@ -15,8 +16,23 @@ interface Carrier {
 /** A verified token, and what `request.user` is for it. */
 export type Identification = VerifiedToken & { user: unknown };
 
-/** What is known of a call's token already, so that no later guard runs the host's hooks again. */
-export const identifications = new WeakMap<object, Promise<Identification | undefined>>();
+type Pending = Promise<Identification | undefined>;
+
+const identifications = new WeakMap<object, { authorization?: string; pending: Pending }>();
+
+/** Keeps what is known of a call's token, so that no later guard runs the host's hooks again. */
+export function keepIdentification(key: object, { headers }: AuthRequest, pending: Pending): void {
+  identifications.set(key, { authorization: headers.authorization, pending });
+}
+
+/** It no longer counts once a guard of the host has written another header. */
+export function identificationOf(key: object, { headers }: AuthRequest): Pending | undefined {
+  const known = identifications.get(key);
+  return known && known.authorization === headers.authorization ? known.pending : undefined;
+}
+
+/** Passport tells no guard whom a strategy has admitted, so the strategy calls this. */
+export const onStrategySuccess = new WeakMap<object, (principal: Principal) => void>();
 
 /** Passport gives a strategy only the request, so the route's `@Scopes` and `@AllowQueryToken()` are left here. */
 export const routeAccess = new WeakMap<object, Access>();

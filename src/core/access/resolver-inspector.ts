@@ -1,9 +1,11 @@
 import { Injectable, type Type } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
-import { type Access, methodNamesOf } from './access.js';
+import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { SetupError } from '../../platform/errors/setup-error.js';
+import { methodNamesOf } from './access.js';
 import { AccessSettings } from './access-settings.js';
-import { accessReader } from './jwt-auth.guard.js';
-import { hasRequirements } from './rules.js';
+import { accessReader, JwtAuthGuard } from './jwt-auth.guard.js';
+import { PassportGuardsService } from './passport-guards.service.js';
+import { globalGuardsOf, guardsOf, hasRequirements } from './rules.js';
 
 // Metadata keys of @nestjs/graphql, spelled out so that it need not be installed.
 const OPERATION = 'graphql:resolver_type';
@@ -12,86 +14,39 @@ const REFERENCE = 'graphql:resolve_reference';
 const GRAPHQL_OPTIONS = 'GqlModuleOptions';
 export const RESOLVER_KEYS = [OPERATION, FIELD, REFERENCE];
 
-interface GraphqlOptions {
-  driver?: Type;
-  fieldResolverEnhancers?: string[];
-}
-
 interface Resolver {
   type: Type;
   name: string;
   /** Whether it resolves a field or a reference. Nest runs guards on those only when it is told to. */
   isNested: boolean;
-  access: Access;
+  hasRequirements: boolean;
+  /** Whether its own decorators, or its class's, ask for a token. */
+  asksForToken: boolean;
+  /** Whether they do, or a global guard does. */
+  needsToken: boolean;
 }
 
-/** A driver of the host's own may extend a federation driver. */
-function isFederation(driver: object | null | undefined): boolean {
-  if (typeof driver !== 'function') return false;
-  return driver.name.includes('Federation') || isFederation(Object.getPrototypeOf(driver) as object | null);
-}
+type Providers = Map<unknown, { instance: unknown }>;
 
-function resolversOf(type: Type): Resolver[] {
-  return methodNamesOf(type).flatMap((name) => {
-    const handler = Reflect.get(type.prototype as object, name) as object;
-    const isNested = [FIELD, REFERENCE].some((key) => Reflect.getMetadata(key, handler));
-    if (!isNested && !Reflect.hasMetadata(OPERATION, handler)) return [];
-    return { type, name, isNested, access: accessReader.ofMethod(type, name) };
+/** Only its instance tells the class of a provider that a factory has made. */
+function classesAmong(providers: Providers): Type[] {
+  return [...providers.values()].flatMap(({ instance }) => {
+    const type = (Object(instance) as { constructor?: Type }).constructor;
+    return type?.prototype ? [type] : [];
   });
 }
 
-/** Finds the GraphQL resolvers that ask for a guard which Nest would not run. */
-@Injectable()
-export class ResolverInspector {
-  constructor(
-    private readonly modules: ModulesContainer,
-    private readonly settings: AccessSettings,
-  ) {}
+/** A driver of the host's own may extend a federation driver. */
+function isFederationDriver(type: unknown): boolean {
+  return (
+    typeof type === 'function' &&
+    (/Federation\w*Driver$/.test(type.name) || isFederationDriver(Object.getPrototypeOf(type)))
+  );
+}
 
-  problems(): string[] {
-    const providers = [...this.modules.values()].flatMap(({ providers }) => [...providers.values()]);
-    const endpoints = providers
-      .filter(({ token }) => token === GRAPHQL_OPTIONS)
-      .map(({ instance }) => instance as GraphqlOptions);
-    if (endpoints.length === 0) return [];
-    // Only its instance tells the class of a provider that a factory has made.
-    const types = new Set(
-      providers.map(({ instance }) => (Object(instance) as Partial<object>).constructor as Type | undefined),
-    );
-    const resolvers = [...types].flatMap((type) => (type?.prototype ? resolversOf(type) : []));
-    const skipping = endpoints.filter(
-      ({ fieldResolverEnhancers }) => !fieldResolverEnhancers?.includes('guards'),
-    );
-    return [
-      ...resolvers
-        .filter(hasRuleOnResolveType)
-        .map(
-          ({ type, name }) =>
-            `${type.name}.${name} asks for a guard, but Nest runs none there. Move the decorator to the queries and fields that return the type`,
-        ),
-      ...(skipping.length > 0 ? this.unguarded(resolvers, skipping) : []).map(
-        ({ type, name }) =>
-          `${type.name}.${name} would run without its guard. Add fieldResolverEnhancers: ['guards'] to GraphQLModule's options`,
-      ),
-    ];
-  }
-
-  private unguarded(resolvers: Resolver[], endpoints: GraphqlOptions[]): Resolver[] {
-    // Federation's `_entities` query has no guard, and leads to any reference and any field.
-    const hasEntities = endpoints.some(({ driver }) => isFederation(driver));
-    const hasOpenOperation = resolvers.some(({ isNested, access }) => !isNested && !this.needsToken(access));
-    return resolvers.filter(
-      ({ isNested, name, access }) =>
-        isNested &&
-        name !== '__resolveType' &&
-        this.needsToken(access) &&
-        (hasEntities || hasRequirements(access) || (access.isAskedFor && hasOpenOperation)),
-    );
-  }
-
-  private needsToken({ mode, isAskedFor }: Access): boolean {
-    return mode === 'required' && (isAskedFor || this.settings.globalGuard !== false);
-  }
+function skipsGuards(providers: Providers): boolean {
+  const options = providers.get(GRAPHQL_OPTIONS)?.instance as { fieldResolverEnhancers?: string[] };
+  return !options.fieldResolverEnhancers?.includes('guards');
 }
 
 function hasRuleOnResolveType({ type, name }: Resolver): boolean {
@@ -99,4 +54,80 @@ function hasRuleOnResolveType({ type, name }: Resolver): boolean {
     name === '__resolveType' &&
     accessReader.methodRules(type.prototype as object, name).some(({ mode, isGuarded }) => isGuarded && !mode)
   );
+}
+
+function unguardedAmong(resolvers: Resolver[], endpoints: Providers[]): Resolver[] {
+  // Federation's `_entities` query has no guard, and leads to any reference and any field.
+  const hasEntities = endpoints.flatMap(classesAmong).some(isFederationDriver);
+  const hasOpenOperation = resolvers.some(({ isNested, needsToken }) => !isNested && !needsToken);
+  return resolvers.filter(
+    ({ isNested, name, needsToken, asksForToken, hasRequirements }) =>
+      isNested &&
+      name !== '__resolveType' &&
+      needsToken &&
+      (hasEntities || hasRequirements || (asksForToken && hasOpenOperation)),
+  );
+}
+
+/** Finds the GraphQL resolvers that ask for a guard which Nest would not run. */
+@Injectable()
+export class ResolverInspector {
+  constructor(
+    private readonly modules: ModulesContainer,
+    private readonly application: ApplicationConfig,
+    private readonly passportGuards: PassportGuardsService,
+    private readonly settings: AccessSettings,
+  ) {}
+
+  async assertEnforceable(): Promise<void> {
+    const all: Providers[] = [...this.modules.values()].map(({ providers }) => providers);
+    const endpoints = all.filter((providers) => providers.has(GRAPHQL_OPTIONS));
+    if (endpoints.length === 0) return;
+    const resolvers = await this.resolversOf([...new Set(all.flatMap(classesAmong))]);
+    const skipping = endpoints.filter(skipsGuards);
+    const problems = [
+      ...resolvers
+        .filter(hasRuleOnResolveType)
+        .map(
+          ({ type, name }) =>
+            `${type.name}.${name} asks for a guard, but Nest runs none there. Move the decorator to the queries and fields that return the type`,
+        ),
+      ...(skipping.length > 0 ? unguardedAmong(resolvers, skipping) : []).map(
+        ({ type, name }) =>
+          `${type.name}.${name} would run without its guard. Add fieldResolverEnhancers: ['guards'] to GraphQLModule's options`,
+      ),
+    ];
+    if (problems.length > 0) throw new SetupError(...problems);
+  }
+
+  private async resolversOf(types: Type[]): Promise<Resolver[]> {
+    const globalGuards = globalGuardsOf(this.application);
+    const hasGlobalGuard =
+      this.settings.globalGuard !== false ||
+      globalGuards.some((guard) => guard instanceof JwtAuthGuard) ||
+      (await this.passportGuards.anyUsesOurStrategy(globalGuards));
+    const resolvers: Resolver[] = [];
+    for (const type of types)
+      for (const name of methodNamesOf(type)) {
+        const handler = Reflect.get(type.prototype as object, name) as object;
+        const isNested = [FIELD, REFERENCE].some((key) => Reflect.getMetadata(key, handler));
+        if (!isNested && !Reflect.hasMetadata(OPERATION, handler)) continue;
+        const access = accessReader.ofMethod(type, name);
+        const isRequired = access.mode === 'required';
+        const asksForToken =
+          isRequired &&
+          (access.isAskedFor ||
+            (await this.passportGuards.anyUsesOurStrategy([type, handler].flatMap(guardsOf))));
+        const needsToken = asksForToken || (isRequired && hasGlobalGuard);
+        resolvers.push({
+          type,
+          name,
+          isNested,
+          asksForToken,
+          needsToken,
+          hasRequirements: hasRequirements(access),
+        });
+      }
+    return resolvers;
+  }
 }

@@ -1,4 +1,5 @@
 import { SetMetadata, type Type } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
 
 /** A policy's name, and the further arguments that it gets. */
 export type PolicyCall = [name: string, ...args: unknown[]];
@@ -125,6 +126,13 @@ export function homesOf(method: object): Home[] {
 
 export function guardsOf(target: object): unknown[] {
   return (Reflect.getMetadata(GUARDS, target) as unknown[] | undefined) ?? [];
+}
+
+export function globalGuardsOf(application: ApplicationConfig): unknown[] {
+  return [
+    ...application.getGlobalGuards(),
+    ...application.getGlobalRequestGuards().map(({ metatype }) => metatype),
+  ];
 }
 
 /** `@UseGuards` takes classes and instances alike. */

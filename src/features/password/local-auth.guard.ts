@@ -1,7 +1,6 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import { keepPrincipal } from '../../core/access/request-principal.js';
-import { NeedsNoCaller } from '../../core/access/rules.js';
 import { rememberAuthentication } from '../../core/sign-in/request-user.js';
 import { CookieQuery } from '../../core/sign-in/sign-in.dto.js';
 import { AuthError } from '../../platform/errors/auth-error.js';
@@ -20,7 +19,6 @@ const attempts = new WeakMap<ExecutionContext, LoginAttempt>();
  * `request.user`. Pass that user to `AuthService.login`.
  */
 @Injectable()
-@NeedsNoCaller()
 export class LocalAuthGuard extends AuthGuard(LOCAL_STRATEGY) {
   constructor(
     private readonly passwords: PasswordSignInService,

@@ -38,6 +38,7 @@ export class UsersFile {
   otherRecords = 0;
   private readonly columns: Layout['columns'];
   private readonly spellings: Set<string>;
+  private profileCell?: { names: string[]; place: number };
 
   private constructor(
     readonly file: TextFile,
@@ -125,44 +126,63 @@ export class UsersFile {
 
   /** A profile in a CSV cell is searched for bans and passwords, as one in a JSON file is. */
   private withProfileParsed(record: FileRecord): FileRecord {
-    const place = record.names.findIndex((name) => /^profile$/i.test(name));
-    if (place < 0 || record.names.includes(EXPORT_MARK)) return record;
-    const profile = tryParseJson(String(record.cells[place]));
-    if (!isRecord(profile) || record.cells.length !== record.names.length) return record;
-    return this.flattened({ ...record, cells: record.cells.with(place, profile) });
+    const { names, cells } = record;
+    // The records of a CSV file share their names.
+    if (this.profileCell?.names !== names)
+      this.profileCell = {
+        names,
+        place: names.includes(EXPORT_MARK) ? -1 : names.findIndex((name) => this.isProfile(name)),
+      };
+    const { place } = this.profileCell;
+    const profile = place < 0 ? undefined : tryParseJson(String(cells[place]));
+    if (!isRecord(profile) || cells.length !== names.length) return record;
+    return this.flattened({ ...record, cells: cells.with(place, profile) });
   }
 
   /** Names the members of objects that are not read as a whole, as in `local.password`, so that none goes unseen. */
   private flattened(record: FileRecord): FileRecord {
     if (!record.cells.some(isRecord)) return record;
     const isOwn = record.names.includes(EXPORT_MARK);
-    const isForeignProfile = (key: string): boolean =>
-      key === 'profile' &&
-      !isOwn &&
-      (this.mapped.get(key) ?? key) === key &&
-      !this.ignored.map(columnKey).includes(key);
     const flatten = (name: string, value: unknown, depth: number): [string, unknown][] => {
-      const key = columnKey(name);
-      if (!isRecord(value) || depth >= MAX_NESTING || (this.spellings.has(key) && !isForeignProfile(key)))
-        return [[name, value]];
-      const members = Object.entries(value).map(([member, inner]) => ({
-        member,
-        inner,
-        pairs: flatten(`${name}.${member}`, plain(inner), depth + 1),
-      }));
-      const pairs = members.flatMap((one) => one.pairs);
-      if (!isForeignProfile(key)) return pairs;
-      const staying = members.filter((one) => one.pairs.every(([path]) => this.staysInProfile(path)));
-      return [...pairs, [name, Object.fromEntries(staying.map(({ member, inner }) => [member, inner]))]];
+      if (!isRecord(value)) return [[name, value]];
+      const isProfile = !isOwn && this.isProfile(name);
+      if (!isProfile && (depth >= MAX_NESTING || this.spellings.has(columnKey(name)))) return [[name, value]];
+      const pairs = Object.entries(value).flatMap(([member, inner]) =>
+        flatten(`${name}.${member}`, plain(inner), depth + 1),
+      );
+      return isProfile ? [...pairs, [name, this.keptOfProfile(name, value, depth)]] : pairs;
     };
     const pairs = record.names.flatMap((name, index) => flatten(name, record.cells[index], 1));
     return { ...record, names: pairs.map(([name]) => name), cells: pairs.map(([, value]) => value) };
   }
 
-  /** Its user can read a profile, so a member that is read as something else, or ignored, or looks secret, is not kept there. */
-  private staysInProfile(name: string): boolean {
+  private isProfile(name: string): boolean {
+    const key = columnKey(name);
     return (
-      /^profile\./i.test(name) && !this.spellings.has(columnKey(name)) && !/token|secret|password/i.test(name)
+      key === this.columns.profile?.[0] && !name.endsWith('.') && !this.ignored.map(columnKey).includes(key)
+    );
+  }
+
+  private keptOfProfile(name: string, members: Record<string, unknown>, depth: number): object {
+    return Object.fromEntries(
+      Object.entries(members).flatMap(([member, value]) => {
+        const path = `${name}.${member}`;
+        if (!this.staysInProfile(path)) return [];
+        if (!isRecord(value) || depth + 1 >= MAX_NESTING) return [[member, value]];
+        const kept = this.keptOfProfile(path, value, depth + 1);
+        return Object.keys(kept).length === 0 && Object.keys(value).length > 0 ? [] : [[member, kept]];
+      }),
+    );
+  }
+
+  /** Its user can read a profile, so a member that is read as something else, or ignored, or looks secret, is not kept there. */
+  private staysInProfile(path: string): boolean {
+    const steps = path.split('.');
+    const start = steps.findIndex((_, index) => this.isProfile(steps.slice(0, index + 1).join('.'))) + 1;
+    return (
+      start > 0 &&
+      !this.spellings.has(columnKey(path)) &&
+      !/token|secret|password/i.test(steps.slice(start).join())
     );
   }
 

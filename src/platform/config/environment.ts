@@ -56,7 +56,9 @@ export function readVariables(
 }
 
 export function isProduction(environment: Environment, file = '.env'): boolean {
-  return (environment.NODE_ENV?.trim() ? environment.NODE_ENV : nodeEnvIn(file))?.trim() === 'production';
+  const name = environment.NODE_ENV?.trim() ? environment.NODE_ENV : nodeEnvIn(file);
+  // ASP.NET writes it with a capital.
+  return name?.trim().toLowerCase() === 'production';
 }
 
 class Variables {

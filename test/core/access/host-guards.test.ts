@@ -10,7 +10,7 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { AuthGuard } from '@nestjs/passport';
+import { AuthGuard, PassportModule } from '@nestjs/passport';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Authenticated, JwtAuthGuard, Public, Scopes } from '../../../dist/index.js';
 import { createKey } from '../../support/api-keys.ts';
@@ -126,3 +126,42 @@ test("with globalGuard off, a class's guard sees the user before a method's, and
   expect(await statuses(host, me, ['/orders', '/by-session'])).toEqual([200, 403]);
   expect(await statuses(host, banned, ['/orders'])).toEqual([403]);
 });
+
+test('a Passport guard for another strategy is shown no user of ours, and one with our default strategy is', async () => {
+  class PartnerGuard extends AuthGuard('partner') {
+    canActivate(context) {
+      return Boolean(context.switchToHttp().getRequest().user);
+    }
+  }
+  @Controller()
+  class Partners {
+    @UseGuards(PartnerGuard) @Get('partners') list() {}
+    @UseGuards(AuthGuard()) @Get('default') other() {}
+  }
+  const imports = [PassportModule.register({ defaultStrategy: 'jwt' })];
+  const host = await start({ imports, controllers: [Partners], providers: [ban] }, { globalGuard: false });
+  expect(await statuses(host, me, ['/partners', '/default'])).toEqual([403, 200]);
+  expect(await statuses(host, banned, ['/default'])).toEqual([403]);
+});
+
+test.each([AuthGuard('jwt'), JwtAuthGuard])(
+  'a guard can still write the header itself: %#',
+  async (guard) => {
+    const fromQuery = {
+      canActivate(context) {
+        const request = context.switchToHttp().getRequest();
+        return Boolean((request.headers.authorization = `Bearer ${request.query.t}`));
+      },
+    };
+    @Controller()
+    class Downloads {
+      @UseGuards(fromQuery, guard) @Get('download') get(@Req() request) {
+        return request.user.username;
+      }
+    }
+    const host = await start({ controllers: [Downloads] }, { globalGuard: false });
+    for (const caller of [undefined, banned])
+      expect((await host.get(`/download?t=${me.token}`, caller)).text).toBe(me.user.username);
+    expect((await host.get('/download?t=x', me)).status).toBe(401);
+  },
+);

@@ -10,6 +10,7 @@ import {
   RmqContext,
   Transport,
 } from '@nestjs/microservices';
+import { Test } from '@nestjs/testing';
 import { firstValueFrom } from 'rxjs';
 import { AuthModule, CurrentUser, JwtAuthGuard, Public, Roles } from '../../../dist/index.js';
 import { cleanUp } from '../../support/cleanup.ts';
@@ -123,4 +124,13 @@ test("the brokers' own headers are read, and gRPC gets a status of its own", asy
   await expect(pass({ getMap: () => ({}) })).rejects.toMatchObject({
     error: { code: 16, message: expect.stringMatching(/^token_missing/) },
   });
+});
+
+test('a unit test can build the controller without our module, after an app has run it', async () => {
+  await start({});
+  const module = await Test.createTestingModule({ controllers: [Billing] })
+    .overrideGuard(JwtAuthGuard)
+    .useValue({})
+    .compile();
+  expect(module.get(Billing).ping()).toBe('pong');
 });

@@ -1,6 +1,7 @@
 // Every way into a GraphQL resolver is guarded, or the app does not start.
 import { ApolloDriver, ApolloFederationDriver } from '@nestjs/apollo';
 import { UseGuards } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
 import { GraphQLModule, Mutation, Query, ResolveField, Resolver, ResolveReference } from '@nestjs/graphql';
 import { AuthGuard } from '@nestjs/passport';
 import { Authenticated, CurrentUser, Public, Roles, Scopes } from '../../../dist/index.js';
@@ -67,6 +68,25 @@ describe('in a federation', () => {
     await expect(start(providers, FEDERATION)).rejects.toThrow(
       `${name} would run without its guard. Add fieldResolverEnhancers: ['guards']`,
     );
+  });
+
+  test('so it does with forRootAsync, which has the driver outside its options', async () => {
+    const graphql = GraphQLModule.forRootAsync({
+      driver: ApolloFederationDriver,
+      useFactory: () => ({ typeDefs: FEDERATION.typeDefs }),
+    });
+    await expect(startHostBeside(server, { imports: [graphql], providers: [references()] })).rejects.toThrow(
+      'StaffResolver.find would run without',
+    );
+  });
+
+  test.each([
+    ['on the class', () => [references(UseGuards(AuthGuard('jwt')))]],
+    ['as the global guard', () => [references(), { provide: APP_GUARD, useClass: AuthGuard('jwt') }]],
+  ])("and with AuthGuard('jwt') %s", async (_, providers) => {
+    await expect(
+      start(providers(), FEDERATION, { globalGuard: false, passportStrategy: 'jwt' }),
+    ).rejects.toThrow('StaffResolver.find would run without');
   });
 
   test('with that line, _entities is guarded', async () => {

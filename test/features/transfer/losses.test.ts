@@ -98,6 +98,20 @@ describe.each(Object.entries(FORMATS))('in %s', (_, write) => {
     expect([user.disabled, user.profile, columns['profile.resetToken']]).toEqual([true, { bio: 'z' }, null]);
   });
 
+  test.each(['profile', 'details'])(
+    'only the member of %s that is ignored or looks secret is left out, and is reported',
+    async (name) => {
+      const profile = { prefs: { theme: 'dark', apiToken: 't' }, notes: 'n', bio: 'b' };
+      const { user, notes } = await importOne(
+        { profile: { other: 1 }, [name]: profile },
+        { column: [`${name}=profile`], ignore: [`${name}.notes`] },
+      );
+      expect(user.profile).toEqual({ prefs: { theme: 'dark' }, bio: 'b' });
+      expect(notes.join()).toContain(`${name}.prefs.apiToken, ${name}.notes`);
+      expect(/not used: profile\b(?!\.prefs)/.test(notes.join())).toBe(name === 'details');
+    },
+  );
+
   test("another system's column of that name costs only a warning", async () => {
     const { findings, user } = await importOne({ profile: 'https://ada.example' });
     expect([findings, user.profile]).toEqual([

@@ -96,6 +96,7 @@ test('a random secret may have dollar signs and braces', () => {
 
 test.each([
   ['NODE_ENV=production', true],
+  ['NODE_ENV=Production', true],
   ['\uFEFFexport NODE_ENV = "production" # live\r\n', true],
   [Buffer.from('\uFEFFNODE_ENV=production\r\n', 'utf16le'), true],
   [Buffer.from('SHOP=Café\nNODE_ENV=production', 'latin1'), true],
