@@ -79,7 +79,7 @@ test('every setting, error code, audit type and route is in the manual', async (
     emailCodes: true,
     apiKeys: true,
     ...APPLE,
-    smtpUrl: 'log',
+    mailSender: { send: () => undefined },
     githubClientId: 'a',
     githubClientSecret: 'b',
   });

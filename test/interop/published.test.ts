@@ -97,6 +97,7 @@ for (const [name, { outcome, companions = {}, params, users }] of samples)
       claims: read(companions.claims),
       firebase: params && parseFirebaseParameters(String(read(companions.hashConfig))),
       skipInvalid: outcome === 'partial',
+      withoutTwoFactor: true,
     });
     if (outcome === 'refuse' || NOT_SUPPORTED[name]) {
       await expect(running).rejects.toThrow(NOT_SUPPORTED[name] ?? /pg_dump|workbook|provider links/);
@@ -164,6 +165,7 @@ whereThere('nobody in the hard exports is refused, and every password works', as
   ]) {
     const { imported, refused, warnings } = await importInto(server, read(users), {
       identities: read(identities),
+      withoutTwoFactor: true,
     });
     counts.push([imported, refused.length, warnings.length]);
   }

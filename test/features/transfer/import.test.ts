@@ -198,6 +198,19 @@ test('people with a shared email or an @ in their name log in by name where that
   );
 });
 
+test('the command exits with 1 on a lost second factor until that is accepted, and has no --repair', async () => {
+  const file = temporaryFile(
+    'users.csv',
+    `UserName,TwoFactorEnabled,Password\nboss,1,${identityV3(PASSWORD)}\n`,
+  );
+  const run = async (...flags) => latchkey(['users', 'import', file, ...flags], await environmentOf(server));
+  expect(await run()).toMatchObject({ code: 1, stdout: expect.stringContaining('add --without-two-factor') });
+  expect(await run('--repair')).toMatchObject({ code: 2, stderr: expect.stringContaining('unknown option') });
+  expect((await server.login('boss')).status).toBe(401);
+  expect((await run('--without-two-factor')).code).toBe(0);
+  expect((await server.login('boss')).status).toBe(200);
+});
+
 test('lockouts stay, and two factors carry over or are reported', async () => {
   const key = 'JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP';
   const rows = [
@@ -209,6 +222,7 @@ test('lockouts stay, and two factors carry over or are reported', async () => {
   const { warnings } = await importInto(
     server,
     `UserName,LockoutEnd,TwoFactorEnabled,AuthenticatorKey,Password\n${rows.map((row) => `${row},${identityV3(PASSWORD)}\n`).join('')}`,
+    { withoutTwoFactor: true },
   );
   expect(lines(warnings)).toEqual([
     expect.stringMatching(/^2: was locked out/),
