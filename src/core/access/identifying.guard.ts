@@ -14,7 +14,7 @@ import {
   onStrategySuccess,
   routeAccess,
 } from './request-principal.js';
-import { globalGuardsOf, guardsOf, instanceOrPrototype, needsNoCaller } from './rules.js';
+import { globalGuardsOf, guardsOf, isGuard, needsNoCaller } from './rules.js';
 import { apiKeyError } from './scopes.js';
 import { callOf } from './transports.js';
 
@@ -52,11 +52,11 @@ export class IdentifyingGuard implements CanActivate {
       ...guardsOf(context.getClass()),
       ...guardsOf(context.getHandler()),
     ];
-    const ours = guards
-      .map(instanceOrPrototype)
+    const placeOfOurs = guards
       .filter((guard) => guard !== this && !needsNoCaller(guard))
-      .findIndex((guard) => guard instanceof JwtAuthGuard || guard === JwtAuthGuard.prototype);
-    if (access.mode !== 'public' && (ours >= 0 || access.isAskedFor)) return ours === 0 ? null : 'ours';
+      .findIndex((guard) => isGuard(guard, JwtAuthGuard));
+    if (access.mode !== 'public' && (placeOfOurs >= 0 || access.isAskedFor))
+      return placeOfOurs === 0 ? null : 'ours';
     return (await this.passportGuards.anyUsesOurStrategy(guards)) ? 'passport' : null;
   }
 

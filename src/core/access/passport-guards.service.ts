@@ -28,7 +28,7 @@ function listenForProbes(): void {
   });
 }
 
-/** Returns the prototype that `AuthGuard()` has made, below any subclass of the host's. */
+/** Returns the prototype that `AuthGuard()` has made, and not that of a host's subclass. */
 function mixinOf(guard: object | null): PassportGuard | undefined {
   if (!guard || !('handleRequest' in guard)) return undefined;
   return mixinOf(Object.getPrototypeOf(guard) as object | null) ?? (guard as unknown as PassportGuard);

@@ -73,8 +73,9 @@ export class RequestUserService {
     if (!user) throw invalidToken('requestUser returned no user');
     if (user === principal || typeof user !== 'object') return user;
     // An object from the host's cache serves several tokens, and is judged by the one that may do least.
-    const earlier = statusOf(madeFrom.get(user) ?? principal);
-    if (!madeFrom.has(user) || (earlier && isOwnSession(earlier))) madeFrom.set(user, principal);
+    const earlier = madeFrom.get(user);
+    const status = earlier && statusOf(earlier);
+    if (!earlier || (status && isOwnSession(status))) madeFrom.set(user, principal);
     return user;
   }
 }

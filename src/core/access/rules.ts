@@ -147,12 +147,15 @@ export function NeedsNoCaller(): ClassDecorator {
   return SetMetadata(NEEDS_NO_CALLER, true);
 }
 
-export function needsNoCaller(guard: object): boolean {
-  return Reflect.hasMetadata(NEEDS_NO_CALLER, guard.constructor);
+export function needsNoCaller(guard: unknown): boolean {
+  return Reflect.hasMetadata(NEEDS_NO_CALLER, instanceOrPrototype(guard).constructor);
 }
 
-/** Counts how often `@UseGuards` names the guard, a subclass of it, or an instance. */
+/** Whether what `@UseGuards` was given is the guard, a subclass of it, or an instance. */
+export function isGuard(used: unknown, guard: Type): boolean {
+  return used === guard || instanceOrPrototype(used) instanceof guard;
+}
+
 export function countGuard(target: object, guard: Type): number {
-  return guardsOf(target).filter((used) => used === guard || instanceOrPrototype(used) instanceof guard)
-    .length;
+  return guardsOf(target).filter((used) => isGuard(used, guard)).length;
 }

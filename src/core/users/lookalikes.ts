@@ -13,7 +13,7 @@ const ALPHABETIC = /[\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}@]|^[ -~]+$/u;
 // The Cyrillic and Greek letters that cannot be told from Latin ones.
 const SPELLS_LATIN =
   /^(?=.*\p{L})[\P{L}\u0430\u0435\u043E\u0440\u0441\u0443\u0445\u0455\u0456\u0458\u04BB\u04CF\u0501\u051B\u051D\u03BF\u03BD]+$/iu;
-// More can be told from Latin ones only in lower case.
+// These Cyrillic and Greek capitals look Latin too, though some of their small letters do not.
 const SPELLS_CAPITALS = /^(?=.*\p{L})[\P{L}АВЕКМНОРСТУХЅІЈΑΒΕΖΗΙΚΜΝΟΡΤΥΧ]+$/u;
 // These draw nothing, although Unicode does not call them ignorable.
 const BLANK = /[\uFFF9-\uFFFB\u{13430}-\u{1343F}\u{1D159}]/u;

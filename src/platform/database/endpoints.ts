@@ -86,7 +86,6 @@ export function endpointsOf(url: string, { ignoresEnvironment = false } = {}): E
   const listOf = (name: string): string[] => parameters[name]?.split(',') ?? [];
   const [names, addresses, ports] = [listOf('host'), listOf('hostaddr'), listOf('port')];
   const count = Math.max(names.length, addresses.length, 1);
-  const nearby = tlsVariants(parameters, 'prefer');
   const common = {
     ...Object.fromEntries(PASSED_ON.flatMap((name) => (parameters[name] ? [[name, parameters[name]]] : []))),
     user: parameters.user,
@@ -110,7 +109,7 @@ export function endpointsOf(url: string, { ignoresEnvironment = false } = {}): E
       : [...SOCKET_FOLDERS.filter((folder) => existsSync(join(folder, `.s.PGSQL.${port}`))), 'localhost'];
     return hosts.flatMap((host) => {
       const assumesTls = parameters.sslmode === undefined && !isOnThisMachine(host);
-      const variants = assumesTls ? tlsVariants(parameters, 'verify-full') : nearby;
+      const variants = tlsVariants(parameters, assumesTls ? 'verify-full' : sslModeOf(parameters));
       return (host.startsWith('/') ? [false as const] : variants).map((ssl) => ({
         ...common,
         host,
@@ -128,6 +127,7 @@ export function isOnThisMachine(host: string): boolean {
 }
 
 function checkSupport(parameters: ConnectionParameters): void {
+  // `sslcertmode=allow` is libpq's default, and asks for nothing.
   const given = (names: string[]): string[] =>
     names.filter((name) => (parameters[name] ?? 'allow') !== 'allow');
   // Where the URL names no host, a service is what says which database is meant.
@@ -141,18 +141,14 @@ function checkSupport(parameters: ConnectionParameters): void {
     logger.warn(`DATABASE_URL: ${name} is not supported, and is ignored`);
 }
 
-function tlsVariants(
-  parameters: ConnectionParameters,
-  usualMode: 'prefer' | 'verify-full',
-): Endpoint['ssl'][] {
-  const { sslrootcert, sslnegotiation } = parameters;
-  const mode =
-    parameters.sslmode ??
-    (sslrootcert === 'system' || usualMode === 'verify-full'
-      ? 'verify-full'
-      : sslnegotiation === 'direct'
-        ? 'require'
-        : 'prefer');
+function sslModeOf({ sslmode, sslrootcert, sslnegotiation }: ConnectionParameters): string {
+  return (
+    sslmode ?? (sslrootcert === 'system' ? 'verify-full' : sslnegotiation === 'direct' ? 'require' : 'prefer')
+  );
+}
+
+function tlsVariants(parameters: ConnectionParameters, mode: string): Endpoint['ssl'][] {
+  const { sslrootcert } = parameters;
   if (mode === 'disable') return [false];
   const read = (name: string, usual: string): Buffer | undefined => {
     const path = parameters[name] ?? [join(homedir(), '.postgresql', usual)].find(existsSync);
